@@ -1,0 +1,74 @@
+"""Take an existing mesh apart into a drawing, and carry its names over to the cells made from that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from jaxtyping import Bool, Complex, Int, Num
+from numpy import ndarray
+from numpy.polynomial.chebyshev import chebval
+
+from .._ragged import distinct_rows
+from ._locate import locate
+from ._mesh import Groups, Mesh
+from ._overlay import Overlay
+from ._shapes import Stroke
+
+
+@dataclass(frozen=True)
+class Template:
+    """A mesh as strokes and dividers. Cells whose rows of `traits` differ are kept apart."""
+
+    mesh: Mesh
+    traits: Num[ndarray, "cells traits"] | None = None
+
+    @cached_property
+    def kinds(self) -> Int[ndarray, " cells"]:
+        """Equal for the cells that are in the same regions and have the same traits."""
+        table = _membership(self.mesh.regions, self.mesh.n_cells)
+        return distinct_rows(table if self.traits is None else np.column_stack([table, self.traits]))[1]
+
+    @cached_property
+    def fixed(self) -> Bool[ndarray, " edges"]:
+        grid = self.mesh._grid
+        named = _membership(self.mesh.boundaries, grid.n_edges).any(axis=1)
+        sides = np.append(self.kinds, -1)[grid.edge_cells]
+        return named | grid.curved | (sides[:, 0] != sides[:, 1])
+
+    def strokes(self, *, join_collinear: bool = True) -> list[Stroke]:
+        """The fixed edges. Each is tagged with an edge that has the same names: itself, or the first one."""
+        grid = self.mesh._grid
+        first, kind = distinct_rows(_membership(self.mesh.boundaries, grid.n_edges))
+        tags = first[kind] if join_collinear else np.arange(grid.n_edges)
+        straight = np.flatnonzero(self.fixed & ~grid.curved)
+        strokes = [Stroke.straight(*grid.vertices[grid.edges[edge]], tags[edge]) for edge in straight]
+        curved = np.flatnonzero(grid.curved)
+        for edge, series, samples in zip(curved, grid.series(curved), grid.curve_samples, strict=True):
+            strokes.append(Stroke(samples, np.linspace(-1, 1, len(samples)), partial(chebval, c=series), tags[edge]))
+        return strokes
+
+    @property
+    def dividers(self) -> Complex[ndarray, "dividers 2"]:
+        return self.mesh._grid.vertices[self.mesh._grid.edges[~self.fixed]]
+
+    def parents(self, points: Complex[ndarray, " n"]) -> Int[ndarray, " n"]:
+        return locate(self.mesh._grid, points)
+
+    def label(self, points: Complex[ndarray, " n"], _: list[Stroke]) -> Int[ndarray, " n"]:
+        return np.append(self.kinds, -1)[self.parents(points)]
+
+    def named(self, result: Overlay) -> tuple[Mesh, Int[ndarray, " cells"]]:
+        """The new cells as a mesh with the old names, and the old cell that each came from."""
+        parents = self.parents(result.anchors)
+        regions = {name: np.flatnonzero(np.isin(parents, cells)) for name, cells in self.mesh.regions.items()}
+        curves = {name: np.flatnonzero(np.isin(result.tags, edges)) for name, edges in self.mesh.boundaries.items()}
+        return Mesh._of(result.grid, regions, curves), parents
+
+
+def _membership(groups: Groups, count: int) -> Int[ndarray, "count groups+1"]:
+    table = np.zeros((count, len(groups) + 1), dtype=int)
+    for column, members in enumerate(groups.values()):
+        table[members, column] = 1
+    return table
