@@ -55,6 +55,8 @@ def whole(name: str, value: Any, least: int = 0) -> int:
     result = real(name, value)
     if not result.is_integer() or result < least:
         raise InputError(f"{name} must be a whole number, at least {least}, got {show(value)}.")
+    if result > 2**53:
+        raise InputError(f"{name} = {show(value)} is too large.")
     return int(result)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -63,6 +64,12 @@ class Mesh:
     @cached_property
     def _cells(self) -> tuple[Int[ndarray, " corners"], ...]:
         return tuple(np.split(_read_only(self._grid.corners), self._grid.offsets[1:-1]))
+
+    @cached_property
+    def _fingerprint(self) -> bytes:
+        named = [*self._regions.items(), ("", np.empty(0)), *self._boundaries.items()]
+        parts = [self._grid.fingerprint, *(name.encode() + members.tobytes() for name, members in named)]
+        return hashlib.sha256(b"|".join(parts)).digest()
 
     @property
     def n_cells(self) -> int:

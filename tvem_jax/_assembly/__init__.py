@@ -1,0 +1,1 @@
+"""The global system: cell blocks, boundary terms and loads."""

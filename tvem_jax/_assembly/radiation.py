@@ -1,0 +1,163 @@
+"""Outgoing waves beyond a circle, and the Dirichlet-to-Neumann map that they define."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Complex, Float, Int
+from numpy import ndarray
+
+from .._checks import show_point
+from .._errors import InputError
+from .._ragged import scatter_add
+from .._spaces.edges import EdgeSpace
+from .._spaces.space import Space
+from .blocks import Block
+from .panels import Panels, Tested, nodes_for
+
+_MAX_EXTRA_MODES = 1000
+_ALTERNATIVE = "Use Absorbing() instead, or make the domain a Circle with tv.mesh.from_shapes."
+
+
+def hankel_ratios(z: Complex[ndarray, "*shape"] | complex, top: int) -> Complex[ndarray, "top+1 *shape"]:
+    """H_(n+1)(z) / H_n(z). The upward recurrence is stable, and the ratios do not overflow as H_n does."""
+    from scipy.special import hankel1e
+
+    ratios = [hankel1e(1, z) / hankel1e(0, z)]
+    for n in range(1, top + 1):
+        ratios.append(2 * n / z - 1 / ratios[-1])
+    return np.array(ratios)
+
+
+@dataclass(frozen=True)
+class Exterior:
+    """The medium outside a circle."""
+
+    centre: complex
+    radius: float
+    k: complex
+
+    def symbol(self, top: int) -> Complex[ndarray, " 2*top+1"]:
+        """The outward derivative of each outgoing mode of unit trace."""
+        half = np.arange(top + 1) / self.radius - self.k * hankel_ratios(self.k * self.radius, top)
+        return np.concatenate([half[:0:-1], half])
+
+    def harmonics(self, points: Complex[ndarray, "*shape"], top: int) -> Complex[ndarray, "*shape 2*top+1"]:
+        """exp(inθ) for n = -top..top."""
+        half = np.exp(1j * np.angle(points - self.centre)[..., None] * np.arange(top + 1))
+        return np.concatenate([half[..., :0:-1].conj(), half], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outgoing:
+    """An outgoing field, by the Fourier coefficients -N..N of its trace on the circle."""
+
+    exterior: Exterior
+    modes: Complex[ndarray, " 2*top+1"]
+
+    @property
+    def top(self) -> int:
+        return len(self.modes) // 2
+
+    def _fourier_sum(self, modes: Complex[ndarray, " 2*top+1"], angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
+        return np.polyval(modes[::-1], np.exp(1j * angles)) * np.exp(-1j * self.top * angles)
+
+    def on_circle(self, points: Complex[ndarray, "*n"]) -> tuple[Complex[ndarray, "*n"], Complex[ndarray, "*n"]]:
+        """Values and outward derivatives."""
+        angles, slopes = np.angle(points - self.exterior.centre), self.exterior.symbol(self.top) * self.modes
+        return self._fourier_sum(self.modes, angles), self._fourier_sum(slopes, angles)
+
+    def values(self, points: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
+        from scipy.special import hankel1e
+
+        top, modes, offsets = self.top, self.modes, points - self.exterior.centre
+        z, rim, turn = self.exterior.k * np.abs(offsets), self.exterior.k * self.exterior.radius, np.sign(offsets)
+        radial = hankel1e(0, z) / hankel1e(0, rim) * np.exp(1j * (z - rim))
+        total, ratio, angular = modes[top] * radial, hankel_ratios(z, 0)[0], np.ones_like(turn)
+        for n, rim_ratio in enumerate(hankel_ratios(rim, top)[:-1], start=1):
+            radial, angular = radial * ratio / rim_ratio, angular * turn
+            total += radial * (modes[top + n] * angular + modes[top - n] * angular.conj())
+            ratio = 2 * n / z - 1 / ratio
+        return total
+
+    @cached_property
+    def pattern(self) -> Complex[ndarray, " 2*top+1"]:
+        """The Fourier coefficients of the far field about the circle's centre."""
+        from scipy.special import hankel1
+
+        k, rim = self.exterior.k, self.exterior.k * self.exterior.radius
+        half = np.cumprod(np.append(1 / hankel1(0, rim), -1j / hankel_ratios(rim, self.top)[:-1]))
+        return np.sqrt(2 / (np.pi * k)) * np.exp(-0.25j * np.pi) * np.concatenate([half[:0:-1], half]) * self.modes
+
+    def far_field(self, angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
+        delay = self.exterior.k * (np.exp(-1j * angles) * self.exterior.centre).real
+        return self._fourier_sum(self.pattern, angles) * np.exp(-1j * delay)
+
+
+class Radiation:
+    """The boundary term of a `Radiating` condition: one dense block."""
+
+    def __init__(self, space: Space, edge_space: EdgeSpace, edges: Int[ndarray, " n"]) -> None:
+        grid = space.grid
+        self.exterior = _exterior(Panels.on_boundary(space.domain, edges, 8))
+        # As many modes as the cells along the circle can tell apart.
+        radius, cells = self.exterior.radius, grid.neighbours[edges, 0]
+        resolved = min(space.waves.stiffness[cells].max() * radius, abs(self.exterior.k) * radius + _MAX_EXTRA_MODES)
+        self.top = int(resolved) + 12
+        nodes = nodes_for(grid, edge_space, edges) + int(self.top * grid.lengths[edges].max() / (4 * radius))
+        self.tested = Tested(Panels.on_boundary(space.domain, edges, nodes), edge_space)
+        self.density = float(self.tested.panels.density[0])
+        self._used = self.tested.dofs >= 0
+        self.dofs, self._places = np.unique(self.tested.dofs[self._used], return_inverse=True)
+
+    @cached_property
+    def _synthesis(self) -> Complex[ndarray, "dofs modes"]:
+        """The moments of each harmonic."""
+        local = self.tested.integrals @ self.exterior.harmonics(self.tested.panels.points, self.top)
+        table = np.zeros((len(self.dofs), 2 * self.top + 1), complex)
+        scatter_add(table, self._places, local[self._used])
+        return table
+
+    def modes(self, unknowns: Complex[ndarray, " dofs"]) -> Complex[ndarray, " modes"]:
+        return (unknowns.conj() @ self._synthesis).conj() / (2 * np.pi * self.exterior.radius)
+
+    def flux(self, unknowns: Complex[ndarray, " dofs"], exterior: Exterior | None = None) -> Complex[ndarray, " dofs"]:
+        """The moments of the outgoing field's normal derivative, given its unknowns."""
+        symbol = self._symbol if exterior is None else exterior.symbol(self.top)
+        return self._synthesis @ (symbol * self.modes(unknowns))
+
+    @cached_property
+    def _symbol(self) -> Complex[ndarray, " modes"]:
+        return self.exterior.symbol(self.top)
+
+    @cached_property
+    def block(self) -> Block:
+        scale = -1 / (2 * np.pi * self.exterior.radius * self.density)
+        matrix = (self._synthesis * (scale * self._symbol)) @ self._synthesis.conj().T
+        return Block(np.array([-1]), self.dofs[None], matrix[None], np.array([0]))
+
+
+def _exterior(panels: Panels) -> Exterior:
+    points, grid = panels.points.ravel(), panels.grid
+    middle = points.mean()
+    offsets = points - middle
+    design = np.column_stack([2 * offsets.real, 2 * offsets.imag, np.ones(len(points))])
+    x, y, _ = np.linalg.lstsq(design, np.abs(offsets) ** 2)[0]
+    centre = middle + complex(x, y)
+    distances = np.abs(points - centre)
+    radius = float(distances.mean())
+    if np.ptp(distances) > 1e-11 * radius + 100 * grid.rounding:
+        where = show_point(points[np.abs(distances - radius).argmax()])
+        raise InputError(
+            f"Radiating() needs an exactly circular boundary, but this one is off by {np.ptp(distances):.2g} "
+            f"near {where}. {_ALTERNATIVE}"
+        )
+    outward = ((panels.points - centre).conj() * panels.normals).real.min() > 0
+    encloses = np.abs(grid.outlines[0] - centre).max() < radius * (1 + 1e-9) + 100 * grid.rounding
+    if not (outward and encloses) or abs(panels.weights.sum() / (2 * np.pi * radius) - 1) > 1e-6:
+        raise InputError(f"Radiating() must cover one whole circle, with the domain inside it. {_ALTERNATIVE}")
+    if (panels.k != panels.k[0]).any() or (panels.density != panels.density[0]).any():
+        raise InputError("Radiating() needs one medium all along its circle. Enlarge the circle, or use Absorbing().")
+    return Exterior(centre, radius, complex(panels.k[0]))

@@ -1,0 +1,111 @@
+"""The linear system of a space: its matrix, its loads, and the way back to wave coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Complex, Float
+from numpy import ndarray
+
+from .._problem.fields import along, gradients_of, values_of
+from .._problem.problem import Problem
+from .._ragged import scatter_add, unroll
+from .._spaces.edges import EdgeSpace
+from .._spaces.space import Space
+from .blocks import Block, CellBlock, times
+from .boundary import Boundary
+from .incident import Incoming, incoming_of
+from .panels import Panels, Tested, nodes_for
+
+
+class Lift(NamedTuple):
+    """On the interface around a lifted source, the unknowns hold the total field: `offsets` more."""
+
+    cells: Bool[ndarray, " cells"]
+    offsets: Complex[ndarray, "dofs+1 1"]
+    load: Complex[ndarray, "dofs+1 1"]
+
+
+class Loads(NamedTuple):
+    vectors: Complex[ndarray, "dofs+1 m"]
+    incoming: list[Incoming | None]
+    lifts: list[Lift | None]
+
+
+class System:
+    def __init__(self, problem: Problem, space: Space, edge_space: EdgeSpace, cell_blocks: list[CellBlock]) -> None:
+        self.space, self.edge_space, self.cell_blocks = space, edge_space, cell_blocks
+        self.n_dofs = max(int(block.dofs.max()) for block in cell_blocks) + 1
+        self.boundary = Boundary(problem, space, edge_space)
+        self.fixed = self.boundary.fixed(self.n_dofs)
+        self.blocks: list[Block] = [*cell_blocks, *self.boundary.blocks()]
+
+    def _spread(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " dofs+1"]:
+        """For each unknown, the sum over its cells."""
+        total = np.zeros(self.n_dofs + 1)
+        for block in self.cell_blocks:
+            np.add.at(total, block.dofs.ravel(), np.repeat(values[block.cells], block.dofs.shape[1]))
+        return total
+
+    @cached_property
+    def scales(self) -> Float[ndarray, " dofs+1"]:
+        """The size of the matrix's entries in each row."""
+        return self._spread(self.space.waves.stiffness / self.space.domain.density)
+
+    @cached_property
+    def masses(self) -> Float[ndarray, " dofs+1"]:
+        """A lumped form of the integral of |k·u|²/ρ, on the moments that a propagating wave has."""
+        grid, domain = self.space.grid, self.space.domain
+        depths = grid.areas / grid.over_sides(np.add, grid.lengths[grid.side_edge])
+        masses = self._spread(np.abs(domain.k) ** 2 * depths / domain.density)
+        edge, moment = unroll(self.edge_space.sizes)
+        masses[: len(edge)] *= moment < 1 + (grid.over_neighbours(np.abs(domain.k)) * grid.lengths)[edge] / np.pi
+        return masses
+
+    def loads(self, problems: Sequence[Problem], incoming: list[Incoming | None] | None = None) -> Loads:
+        if incoming is None:
+            incoming = [incoming_of(problem, self.space.domain, self.boundary.open_cells) for problem in problems]
+        vectors = np.zeros((self.n_dofs + 1, len(problems)), complex)
+        self.boundary.add_loads(vectors, problems, incoming)
+        lifts = [self.lift(wave) for wave in incoming]
+        for column, lift in zip(vectors.T, lifts, strict=True):
+            if lift is not None:
+                column += np.where(self.fixed, 0, lift.load[:, 0])
+        return Loads(vectors, incoming, lifts)
+
+    def lift(self, incoming: Incoming | None) -> Lift | None:
+        if incoming is None or incoming.lifted is None:
+            return None
+        grid, lifted = self.space.grid, incoming.lifted
+        inside = lifted[grid.neighbours]
+        edges = np.flatnonzero(inside[:, 0] != inside[:, 1])
+        if not len(edges):
+            return None
+        nodes = 2 * nodes_for(grid, self.edge_space, edges)
+        panels = Panels.whole(self.space.domain, edges, grid.neighbours[edges][inside[edges]], nodes)
+        tested = Tested(panels, self.edge_space)
+        values = values_of(incoming.field, panels.points)
+        fluxes = along(gradients_of(incoming.field, panels.points), panels.normals) / panels.density[:, None]
+        offsets, load = np.zeros((2, self.n_dofs + 1, 1), complex)
+        scatter_add(offsets, tested.dofs, times(tested.unknowns, values[..., None]))
+        scatter_add(load, tested.dofs, -times(tested.integrals, fluxes[..., None]))
+        for block in self.cell_blocks:
+            block.add_product(load, offsets[block.dofs] * lifted[block.cells, None, None])
+        return Lift(lifted, offsets, load)
+
+    def coefficients(
+        self, unknowns: Complex[ndarray, "dofs+1 m"], lifts: Sequence[Lift | None]
+    ) -> Complex[ndarray, "m cells waves"]:
+        waves = self.space.waves
+        result = np.zeros((len(lifts), len(waves.k), waves.counts.max()), complex)
+        for block in self.cell_blocks:
+            local = unknowns[block.dofs]
+            for column, lift in enumerate(lifts):
+                if lift is not None:
+                    local[..., column] -= lift.offsets[block.dofs, 0] * lift.cells[block.cells, None]
+            own = block.coefficients(local)[:, : result.shape[2]]
+            result[:, block.cells, : own.shape[1]] = own.transpose(2, 0, 1)
+        return result

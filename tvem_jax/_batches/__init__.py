@@ -1,0 +1,1 @@
+"""Batching: grouping, padding to few shapes, chunking, precision, device and the compile cache."""

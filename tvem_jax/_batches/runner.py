@@ -1,0 +1,166 @@
+"""Run kernels over batches, in chunks of a fixed size, in double precision, on one device."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy import ndarray
+
+from .. import _checks
+from .._errors import InputError, listing
+from .._threads import parallel_map, serial_blas
+from . import cache
+
+BATCH_AXIS = "batch"
+# A chunk's working set. On a CPU it should stay in cache; a GPU wants many items at once.
+_CHUNK_BYTES = {"cpu": 2**22}
+_ACCELERATOR_CHUNK_BYTES = 2**28
+_FEW = 2  # the only other chunk size: for the handful of distinct cells in a Cartesian mesh
+
+_executables: dict[Hashable, Any] = {}
+_clock = threading.local()
+
+
+def compile_seconds() -> float:
+    """How long this thread has waited for kernels to be compiled or loaded."""
+    return getattr(_clock, "seconds", 0.0)
+
+
+class Job(NamedTuple):
+    """`kernel(static, *items)` for every row of `arguments`. `footprint` is one item's working bytes."""
+
+    kernel: Callable[..., tuple[jax.Array, ...]]
+    static: Hashable
+    arguments: tuple[ndarray, ...]
+    footprint: int
+
+
+class Signature(NamedTuple):
+    """All that a compiled kernel depends on, besides the device."""
+
+    kernel: Callable[..., tuple[jax.Array, ...]]
+    static: Hashable
+    items: tuple[tuple[tuple[int, ...], str], ...]
+    chunk: int
+
+    def batched(self) -> Any:
+        return jax.jit(jax.vmap(partial(self.kernel, self.static), axis_name=BATCH_AXIS))
+
+    def shapes(self, sharding: Any = None) -> list[jax.ShapeDtypeStruct]:
+        return [jax.ShapeDtypeStruct((self.chunk, *shape), kind, sharding=sharding) for shape, kind in self.items]
+
+    def __str__(self) -> str:
+        return f"{self.kernel.__module__}.{self.kernel.__name__} {self.static} {self.items} {self.chunk}"
+
+
+@contextmanager
+def kernel_settings() -> Iterator[None]:
+    """What tracing needs, whatever the caller has set. These settings are per thread."""
+    with (
+        jax.enable_x64(True),
+        jax.disable_jit(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+    ):
+        yield
+
+
+def find_device(device: Any) -> Any:
+    """From None (JAX's default), "cpu", "gpu", "gpu:1" and the like, or a JAX device."""
+    if isinstance(device, jax.Device):
+        return device
+    if device is None:
+        default = jax.config.jax_default_device
+        return find_device(default) if default else jax.local_devices()[0]
+    if not isinstance(device, str):
+        raise InputError(f"device must be 'cpu', 'gpu', 'gpu:N' or a JAX device, got {_checks.show(device)}.")
+    platform, _, index = device.partition(":")
+    try:
+        return jax.local_devices(backend=platform)[int(index or 0)]
+    except (RuntimeError, IndexError, ValueError):
+        present = listing(f"{found.platform}:{found.id}" for found in jax.local_devices())
+        raise InputError(
+            f"device={device!r} is not available; JAX sees {present}. "
+            "For an NVIDIA GPU, install JAX with: pip install -U 'jax[cuda12]'"
+        ) from None
+
+
+class Runner:
+    def __init__(self, device: Any = None) -> None:
+        self.device = find_device(device)
+        self._on_cpu = self.device.platform == "cpu"
+
+    def run(self, jobs: Sequence[Job]) -> list[tuple[ndarray, ...]]:
+        """Each job's results. Jobs of one shape, as from the points of a sweep, share chunks."""
+        alike = defaultdict(list)
+        for index, job in enumerate(jobs):
+            items = tuple((array.shape[1:], array.dtype.name) for array in job.arguments)
+            alike[job.kernel, job.static, items, job.footprint].append(index)
+        batches = []
+        for (kernel, static, items, footprint), members in alike.items():
+            columns = zip(*(jobs[member].arguments for member in members), strict=True)
+            arguments = [parts[0] if len(parts) == 1 else np.concatenate(parts) for parts in columns]
+            batches.append((Signature(kernel, static, items, self._chunk(footprint, len(arguments[0]))), arguments))
+        results: list[tuple[ndarray, ...]] = [()] * len(jobs)
+        for members, outputs in zip(alike.values(), self._execute(batches), strict=True):
+            start = 0
+            for member in members:
+                stop = start + len(jobs[member].arguments[0])
+                results[member], start = tuple(output[start:stop] for output in outputs), stop
+        return results
+
+    def _chunk(self, footprint: int, count: int) -> int:
+        budget = _CHUNK_BYTES.get(self.device.platform, _ACCELERATOR_CHUNK_BYTES)
+        full = 1 << max(0, (budget // footprint).bit_length() - 1)
+        if not self._on_cpu:
+            return min(full, 16 ** -(-max(count - 1, 16).bit_length() // 4))
+        return min(full, _FEW) if count <= 2 * _FEW else full
+
+    def _execute(self, batches: list[tuple[Signature, list[ndarray]]]) -> list[list[ndarray]]:
+        missing = [signature for signature, _ in batches if (signature, self.device) not in _executables]
+        if missing:
+            started = time.perf_counter()
+            parallel_map(self._compile, missing)
+            _clock.seconds = compile_seconds() + time.perf_counter() - started
+        tasks, results = [], []
+        for signature, arguments in batches:
+            executable, layouts = _executables[signature, self.device]
+            count = len(arguments[0])
+            results.append([np.empty((count, *shape[1:]), kind) for shape, kind in layouts])
+            size = signature.chunk
+            tasks += [(executable, arguments, results[-1], start, size) for start in range(0, count, size)]
+        with serial_blas():
+            if self._on_cpu:
+                parallel_map(_run_chunk, tasks)
+            else:
+                for task in tasks:
+                    _run_chunk(task)
+        return results
+
+    def _compile(self, signature: Signature) -> None:
+        def build() -> Any:
+            shapes = signature.shapes(jax.sharding.SingleDeviceSharding(self.device))
+            return signature.batched().lower(*shapes).compile()
+
+        with kernel_settings():
+            executable = cache.fetch(str(signature), self.device, build)
+            layouts = [(output.shape, output.dtype) for output in executable.out_info]
+        _executables[signature, self.device] = executable, layouts
+
+
+def _run_chunk(task: tuple[Any, list[ndarray], list[ndarray], int, int]) -> None:
+    """One trip to the device and back. A short chunk is filled up with copies of its last row."""
+    executable, arguments, results, start, size = task
+    stop = min(start + size, len(arguments[0]))
+    rows = slice(start, stop) if stop - start == size else np.arange(start, start + size).clip(max=stop - 1)
+    with jax.enable_x64(True), jax.transfer_guard("allow"):
+        for result, output in zip(results, executable(*(array[rows] for array in arguments)), strict=True):
+            result[start:stop] = np.asarray(output)[: stop - start]

@@ -1,0 +1,143 @@
+"""The stable formulation's kernels.
+
+The cell matrix A satisfies A·D = N to rounding. Each of these would lose up to ten digits: symmetrising
+A, inverting ÑᴴQ, or multiplying R⁻¹ into another matrix before it is applied to a vector.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Complex, Float, Inexact, Int
+
+from .._batches.shapes import CellShape
+from .._polynomials import gauss, legendre_analysis
+from .bases import Basis
+from .dense import adjoint, eigh, qr_and_divide, squared
+from .plane import exp_i
+from .traces import moments, quadrature, traces
+
+REGULARISATION = 1e-15
+RESONANCE = 1e-2  # a mode whose values on the boundary are below this share of its slopes is resonant
+_FIRST_PASS = 1e-8  # eigenvalues below this share of the largest are found again, from what is left
+
+
+class EdgeShape(NamedTuple):
+    nodes: int
+    passes: int
+
+
+def edge_basis(
+    shape: EdgeShape, phases: Inexact[Array, " waves"], present: Float[Array, " waves"], tolerance: Float[Array, ""]
+) -> tuple[Float[Array, "nodes nodes"], Int[Array, ""]]:
+    """Real orthonormal functions for the traces exp(i·phase·t), as Legendre series, and how many to keep."""
+    t, weights = gauss(shape.nodes)
+    samples = exp_i(t[:, None] * phases)
+    samples = samples * (present / jnp.sqrt(weights @ squared(samples)))
+    m = legendre_analysis(shape.nodes, shape.nodes).T @ jnp.hstack([samples.real, samples.imag])
+    energies, vectors = eigh(m @ m.T)
+    largest = energies[0]
+    if shape.passes == 2:
+        # The Gram matrix hides singular values below 1e-8. An SVD would see them, but GPUs batch none this large.
+        strong = energies > _FIRST_PASS * largest
+        rest = jnp.where(strong[:, None], 0, vectors.T @ m)
+        energies, rotation = eigh(rest @ rest.T + jnp.diag(strong * 2 * _FIRST_PASS * (largest + energies)))
+        vectors = vectors @ rotation
+    return vectors, jnp.sum(energies > tolerance**2 * largest)
+
+
+class Operator(NamedTuple):
+    matrix: Inexact[Array, "rows rows"]
+    projector: Inexact[Array, "waves rows"]  # Qᴴ
+    triangle: Inexact[Array, "waves waves"]  # R
+    growth: Float[Array, ""]  # the largest entry of Ñ/s
+
+
+def cell_operator(
+    static: tuple[Basis, CellShape],
+    series: Complex[Array, "sides terms"],
+    roots: Float[Array, " sides"],
+    rows: Int[Array, " rows"],
+    edge_bases: Float[Array, "sides nodes moments"],
+    count: Int[Array, ""],
+    stiffness: Float[Array, ""],
+    density: Float[Array, ""],
+    *parameters: Array,
+) -> tuple[Array, ...]:
+    basis, shape = static
+    values, slopes = traces(basis, shape, quadrature(shape.nodes, series, roots), count, parameters)
+    d, n = (moments(shape, samples, edge_bases, rows) for samples in (values, slopes))
+    matrix, projector, triangle, growth = _operator(d, n, jnp.zeros((0, shape.width)), rows, stiffness)
+    return matrix / density, projector, triangle, growth
+
+
+def _operator(
+    d: Inexact[Array, "rows waves"],
+    n: Inexact[Array, "rows waves"],
+    constraints: Inexact[Array, "modes waves"],
+    rows: Int[Array, " rows"],
+    stiffness: Float[Array, ""],
+) -> Operator:
+    sizes = _column_sizes(d, n / stiffness)
+    q, r, flux = qr_and_divide(jnp.vstack([d, constraints, _penalty(sizes, REGULARISATION)]), n)
+    q = q[: len(d)]
+    qh = adjoint(q)
+    # A = Ñ Qᴴ + (Q Ñᴴ + s P) P with P = I - Q Qᴴ, arranged so that no product is rows × rows × rows.
+    w = adjoint(flux) - stiffness * qh
+    left, right = jnp.hstack([flux - stiffness * q, q]), jnp.vstack([qh, w - (w @ q) @ qh])
+    matrix = left @ right + jnp.diag(jnp.where(rows < 0, 0, stiffness))
+    return Operator(matrix, qh, r, jnp.sqrt(squared(flux).max()) / stiffness)
+
+
+def _column_sizes(values: Inexact[Array, "rows waves"], slopes: Inexact[Array, "rows waves"]) -> Float[Array, " waves"]:
+    return jnp.sqrt(jnp.sum(squared(values) + squared(slopes), axis=0))
+
+
+def _penalty(sizes: Float[Array, " waves"], share: float) -> Float[Array, "waves waves"]:
+    """Rows that make a QR factor invertible without a rank decision. Padding waves get a 1."""
+    return jnp.diag(jnp.where(sizes > 0, share * jnp.sqrt(jnp.sum(sizes > 0)) * sizes, 1))
+
+
+def boundary_modes(
+    values: Inexact[Array, "waves sides nodes"], slopes: Inexact[Array, "waves sides nodes"]
+) -> tuple[Inexact[Array, "samples waves"], Inexact[Array, "samples waves"], Inexact[Array, "waves waves"]]:
+    """Values and slopes of an orthonormal basis for the waves' Cauchy data, and its wave coefficients."""
+    weights = np.sqrt(gauss(values.shape[-1])[1])
+    v, dv = ((samples * weights).reshape(len(samples), -1).T for samples in (values, slopes))
+    stacked = jnp.vstack([v, dv, _penalty(_column_sizes(v, dv), 1e-9)])
+    q, _, inverse = qr_and_divide(stacked, jnp.eye(v.shape[1], dtype=v.dtype))
+    return q[: len(v)], q[len(v) : 2 * len(v)], inverse
+
+
+def resonant_cell_operator(
+    static: tuple[Basis, CellShape],
+    series: Complex[Array, "sides terms"],
+    roots: Float[Array, " sides"],
+    rows: Int[Array, " rows"],
+    edge_bases: Float[Array, "sides nodes moments"],
+    count: Int[Array, ""],
+    stiffness: Float[Array, ""],
+    density: Float[Array, ""],
+    *parameters: Array,
+) -> tuple[Array, ...]:
+    """`cell_operator` with one more unknown for each mode that nearly vanishes on the boundary.
+
+    Returns the matrix, Qᴴ Z, R, the modes' wave coefficients, and the number of modes.
+    """
+    basis, shape = static
+    values, slopes = traces(basis, shape, quadrature(shape.nodes, series, roots), count, parameters)
+    d, n = (moments(shape, samples, edge_bases, rows) for samples in (values, slopes))
+    # Moments would show false resonances, so the modes come from the nodes.
+    _, mode_slopes, inverse = boundary_modes(values, slopes / stiffness)
+    shares, vectors = eigh(adjoint(mode_slopes) @ mode_slopes)
+    resonant = shares[: shape.order + 1] > 1 - RESONANCE**2
+    modes = inverse @ (vectors[:, : shape.order + 1] * resonant)
+    d_modes, n_modes = d @ modes, n @ modes
+    matrix, qh, r, _ = _operator(d, n, adjoint(n_modes) @ n / stiffness**2, rows, stiffness)
+    z = jnp.hstack([jnp.eye(shape.rows), -d_modes])
+    fluxes = (matrix @ z).at[:, shape.rows :].add(n_modes)
+    solvability = adjoint(n_modes - adjoint(qh) @ (qh @ n_modes)) @ z
+    return jnp.vstack([fluxes, solvability]) / density, qh @ z, r, modes, jnp.sum(resonant)

@@ -1,0 +1,1 @@
+"""What is to be solved: media, boundary conditions and incident fields."""

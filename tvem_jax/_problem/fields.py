@@ -1,0 +1,138 @@
+"""Fields given by formulas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import as_xy
+from .._errors import InputError
+
+PointFunction = Callable[[Float[ndarray, "n 2"]], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Field:
+    """A function of (n, 2) points, which gives n values; and its gradient, which gives (n, 2)."""
+
+    value: PointFunction
+    gradient: PointFunction
+
+    def __post_init__(self) -> None:
+        for name in ("value", "gradient"):
+            if not callable(function := getattr(self, name)):
+                raise InputError(f"Field: {name} must be a function of points, got {_checks.show(function)}.")
+
+    def __call__(self, points: ArrayLike) -> Complex[ndarray, " n"]:
+        return values_of(self, _checks.points("points", points))
+
+
+def values_of(field: Field, z: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+    return checked_samples("Field.value", field.value(as_xy(z.ravel())), z)
+
+
+def gradients_of(field: Field, z: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape 2"]:
+    return checked_samples("Field.gradient", field.gradient(as_xy(z.ravel())), z, (2,))
+
+
+def along(gradients: Complex[ndarray, "*shape 2"], directions: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+    return gradients[..., 0] * directions.real + gradients[..., 1] * directions.imag
+
+
+def checked_samples(name: str, result: Any, z: Complex[ndarray, "*shape"], tail: tuple[int, ...] = ()) -> ndarray:
+    """What a user's function returned for the flattened points `z`, checked and shaped like them."""
+    expected = (z.size, *tail)
+    try:
+        samples = np.asarray(result, dtype=complex) if result is not None else None
+    except (TypeError, ValueError):
+        samples = None
+    if samples is None:
+        raise InputError(f"{name} must return numbers of shape {expected}, got {_checks.show(result)}.")
+    if samples.shape not in (expected, ()):
+        raise InputError(f"{name} returned shape {samples.shape} for {z.size} points; it must be {expected}.")
+    if samples.shape == ():
+        samples = np.full(expected, samples)
+    if not np.isfinite(samples).all():
+        where = _checks.show_point(z.ravel()[np.argwhere(~np.isfinite(samples))[0, 0]])
+        raise InputError(f"{name} returned NaN or infinity at {where}; it must be finite there.")
+    return samples.reshape(z.shape + tail)
+
+
+def field_from_formulas(
+    value: Callable[[Complex[ndarray, " n"]], Complex[ndarray, " n"]],
+    gradient: Callable[[Complex[ndarray, " n"]], Complex[ndarray, "n 2"]],
+) -> Field:
+    """A `Field` from functions of x + iy."""
+    return Field(
+        lambda points: value(_checks.points("points", points)),
+        lambda points: gradient(_checks.points("points", points)),
+    )
+
+
+@dataclass(frozen=True)
+class PlaneWave:
+    """`amplitude`·exp(ik(x cos `angle` + y sin `angle`)), with the k of the medium that it arrives in."""
+
+    angle: float
+    amplitude: complex = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "angle", _checks.real("angle", self.angle))
+        object.__setattr__(self, "amplitude", _checks.number("amplitude", self.amplitude))
+
+    def field(self, k: complex) -> Field:
+        """The wave in a medium of wave number `k`."""
+        vector = 1j * _checks.wave_number("k", k) * np.array([np.cos(self.angle), np.sin(self.angle)])
+
+        def value(points: ArrayLike) -> Complex[ndarray, " n"]:
+            xy = np.asarray(points)
+            return self.amplitude * np.exp(xy[..., 0] * vector[0] + xy[..., 1] * vector[1])
+
+        return Field(value, lambda points: value(points)[..., None] * vector)
+
+
+@dataclass(frozen=True)
+class PointSource:
+    """`amplitude`·(i/4)·H₀⁽¹⁾(k|x - `position`|), with the k of the medium that it lies in or arrives in."""
+
+    position: tuple[float, float]
+    amplitude: complex = 1.0
+
+    def __post_init__(self) -> None:
+        position = _checks.point("position", self.position)
+        object.__setattr__(self, "position", (position.real, position.imag))
+        object.__setattr__(self, "amplitude", _checks.number("amplitude", self.amplitude))
+
+    def field(self, k: complex) -> Field:
+        """The source's field in a medium of wave number `k`. It is NaN at the source."""
+        from scipy.special import hankel1
+
+        k, source = _checks.wave_number("k", k), complex(*self.position)
+        strength = 0.25j * self.amplitude
+
+        def gradient(z: Complex[ndarray, " n"]) -> Complex[ndarray, "n 2"]:
+            return (-strength * k * hankel1(1, k * np.abs(z - source)))[..., None] * as_xy(np.sign(z - source))
+
+        return field_from_formulas(lambda z: strength * hankel1(0, k * np.abs(z - source)), gradient)
+
+
+Source = PlaneWave | PointSource
+
+
+def in_medium(name: str, source: Field | Source, k: Complex[ndarray, " n"]) -> Field:
+    """`source` as a field, where `k` holds the wave numbers of the cells that it meets."""
+    if isinstance(source, Field):
+        return source
+    if (k != k[0]).any():
+        raise InputError(
+            f"{name}: {source} takes k from its medium, but meets {len(np.unique(k))} media. Give a Field that "
+            "solves the layered background instead, such as tv.exact.interface or tv.exact.layers."
+        )
+    return source.field(complex(k[0]))

@@ -1,0 +1,83 @@
+"""Values that vary from cell to cell: wave numbers, densities and degrees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Num
+from numpy import ndarray
+
+from .. import _checks
+from .._errors import InputError, listing, unknown_name
+from ..mesh._mesh import Mesh
+from ..mesh._shapes import outline_of
+
+Check = Callable[[str, Any], Any]
+
+
+class Piecewise:
+    """A `background` value, overridden inside each `(shape, value)`; later shapes lie on top.
+
+    A shape is a `Circle`, a `Curve`, an (n, 2) array of vertices or a shapely polygon. It may cut cells.
+    """
+
+    def __init__(self, background: complex, *pieces: tuple[Any, complex]) -> None:
+        for index, piece in enumerate(pieces):
+            if not isinstance(piece, tuple | list) or len(piece) != 2:
+                raise InputError(f"Piecewise: piece {index} must be (shape, value), got {_checks.show(piece)}.")
+        self.background, self.pieces = background, pieces
+        self._outlines = [outline_of(f"Piecewise: shape {index}", shape) for index, (shape, _) in enumerate(pieces)]
+
+    def __repr__(self) -> str:
+        return f"Piecewise({', '.join(map(repr, (self.background, *self.pieces)))})"
+
+    def _values(self, name: str, check: Check) -> Num[ndarray, " pieces+1"]:
+        """Each shape's value, and last the background's."""
+        values = [check(f"{name} in shape {index}", value) for index, (_, value) in enumerate(self.pieces)]
+        return np.array([*values, check(f"{name} in the background", self.background)])
+
+
+def per_cell(name: str, value: Any, mesh: Mesh, check: Check, default: Any = None) -> Num[ndarray, " cells"]:
+    """One checked value for each cell, from a number, a mapping of regions, or a sequence."""
+    if isinstance(value, Mapping):
+        return _by_region(name, value, mesh, check, default)
+    if not isinstance(value, list | tuple) and not getattr(value, "shape", ()):
+        return np.full(mesh.n_cells, check(name, value))
+    values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    if values.shape != (mesh.n_cells,):
+        raise InputError(f"{name} has shape {values.shape}, but needs one value for each of {mesh.n_cells} cells.")
+    if values.dtype == object:
+        return np.array([check(f"{name}[{cell}]", entry) for cell, entry in enumerate(values)])
+    distinct, first, inverse = np.unique(values, return_index=True, return_inverse=True)
+    return np.array([check(f"{name}[{cell}]", entry) for cell, entry in zip(first, distinct, strict=True)])[inverse]
+
+
+def _by_region(name: str, values: Mapping[str, Any], mesh: Mesh, check: Check, default: Any) -> Num[ndarray, " cells"]:
+    names = list(values)
+    for region in names:
+        if region not in mesh.regions:
+            raise unknown_name(name, "region", region, mesh.regions)
+    table = np.array([check(f"{name}[{region!r}]", values[region]) for region in names] + [default or 0])
+    owner = owners(name, "cells", mesh.n_cells, {region: mesh.regions[region] for region in names}, table)
+    if default is None and owner.min() < 0:
+        missing = [region for region, cells in mesh.regions.items() if (owner[cells] < 0).any()]
+        fault = f"no value for region {listing(missing)}" if missing else f"cell {owner.argmin()} is in no region"
+        raise InputError(f"{name}: {fault}. Every cell needs a value; the regions are {listing(mesh.regions)}.")
+    return table[owner]
+
+
+def owners(name: str, items: str, count: int, groups: Mapping[str, ndarray], values: Any) -> ndarray:
+    """The group that holds each item, or -1. Groups may overlap only if their values agree."""
+    owner = np.full(count, -1)
+    names = list(groups)
+    for index, members in enumerate(groups.values()):
+        for earlier in set(owner[members].tolist()) - {-1}:
+            if values[earlier] != values[index]:
+                raise InputError(
+                    f"{name}: {names[earlier]!r} and {names[index]!r} share {items} but are given different "
+                    "values. Name only one of them."
+                )
+        owner[members] = index
+    return owner

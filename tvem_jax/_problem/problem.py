@@ -1,0 +1,114 @@
+"""A boundary value problem."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int, Num
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._errors import InputError, listing, unknown_name
+from ..mesh._mesh import Mesh, checked_mesh
+from .conditions import Condition
+from .fields import Field, Source
+from .media import Check, Piecewise, owners, per_cell
+
+Medium = complex | Mapping[str, complex] | ArrayLike | Piecewise
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """div(grad u / ρ) + k² u / ρ = 0, with time going as exp(-iωt).
+
+    `k` and `density` are each a number, `{region: number}`, one number for each cell, or a `Piecewise`.
+    `boundary` is one condition, or `{name: condition}` covering the whole boundary. `incident` is a
+    `PlaneWave`, a `PointSource` or a `Field`.
+    """
+
+    mesh: Mesh
+    k: Medium
+    boundary: Condition | Mapping[str, Condition]
+    density: Medium = 1
+    incident: Field | Source | None = None
+
+    # For each cell; or for each shape and then the background, if `Piecewise`.
+    _k: Num[ndarray, " values"] = field(init=False, repr=False)
+    _density: Num[ndarray, " values"] = field(init=False, repr=False)
+    _conditions: tuple[Condition, ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        checked_mesh(self.mesh)
+        if isinstance(self.boundary, Mapping):
+            object.__setattr__(self, "boundary", dict(self.boundary))
+        object.__setattr__(self, "_k", _values("k", self.k, self.mesh, _checks.wave_number))
+        object.__setattr__(self, "_density", _values("density", self.density, self.mesh, _checks.positive))
+        object.__setattr__(self, "_conditions", _conditions(self.boundary))
+        if isinstance(self.boundary, Mapping):
+            condition_of_edges(self.mesh, self.boundary)
+        if self.incident is not None and not isinstance(self.incident, Field | Source):
+            raise InputError(
+                f"incident must be a PlaneWave, a PointSource or a Field, got {_checks.show(self.incident)}."
+            )
+
+
+def checked_problem(value: Any, name: str = "problem") -> Problem:
+    if not isinstance(value, Problem):
+        raise InputError(f"{name} must be a Problem, got {_checks.show(value)}.")
+    return value
+
+
+def operator_key(problem: Problem) -> bytes:
+    """Equal for problems that differ only in their boundary data and incident field."""
+    names = list(problem.boundary) if isinstance(problem.boundary, Mapping) else None
+    conditions = repr((names, [condition._operator_key for condition in problem._conditions]))
+    parts = [problem.mesh._fingerprint, problem._k.tobytes(), problem._density.tobytes(), conditions.encode()]
+    for medium in (problem.k, problem.density):
+        parts += [outline.key for outline in medium._outlines] if isinstance(medium, Piecewise) else [b"cells"]
+    return hashlib.sha256(b"|".join(parts)).digest()
+
+
+def condition_of_edges(mesh: Mesh, boundary: Condition | Mapping[str, Condition]) -> Int[ndarray, " edges"]:
+    """For each edge, the position of its condition in `boundary`; -1 inside the domain."""
+    grid = mesh._grid
+    inner = grid.edge_cells.min(axis=1) >= 0
+    if not isinstance(boundary, Mapping):
+        return np.where(inner, -1, 0)
+    for name in boundary:
+        if name not in mesh.boundaries:
+            raise unknown_name("boundary", "boundary", name, mesh.boundaries)
+        if inner[mesh.boundaries[name]].any():
+            raise InputError(
+                f"boundary: {name!r} runs inside the domain, where no condition applies. "
+                "Leave it out, or make it the edge of a hole."
+            )
+    groups = {name: mesh.boundaries[name] for name in boundary}
+    owner = owners("boundary", "edges", grid.n_edges, groups, list(boundary.values()))
+    bare = (owner < 0) & ~inner
+    if bare.any():
+        missing = [name for name, edges in mesh.boundaries.items() if bare[edges].any()]
+        where = _checks.show_point(grid.vertices[grid.edges[bare.argmax()]].mean())
+        fault = listing(missing) if missing else f"the unnamed edge at {where} (name it with mesh.with_boundaries)"
+        raise InputError(f"boundary: no condition for {fault}. The boundaries are {listing(mesh.boundaries)}.")
+    return owner
+
+
+def _values(name: str, medium: Any, mesh: Mesh, check: Check) -> Num[ndarray, " values"]:
+    values = medium._values(name, check) if isinstance(medium, Piecewise) else per_cell(name, medium, mesh, check)
+    return values if values.imag.any() else values.real.copy()
+
+
+def _conditions(boundary: Any) -> tuple[Condition, ...]:
+    conditions = tuple(boundary.values()) if isinstance(boundary, Mapping) else (boundary,)
+    for condition in conditions:
+        if not isinstance(condition, Condition):
+            raise InputError(
+                "boundary must be Impedance(...), Dirichlet(), Neumann(), Absorbing() or Radiating(), or map "
+                f"names to them; got {_checks.show(condition)}."
+            )
+    return conditions

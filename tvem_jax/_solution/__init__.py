@@ -1,0 +1,1 @@
+"""A computed field, and what can be asked of it."""

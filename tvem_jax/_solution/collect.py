@@ -1,0 +1,40 @@
+"""From the unknowns of a system to solutions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from .._assembly.radiation import Outgoing
+from .._assembly.system import Loads, System
+from .._problem.problem import Problem
+from .estimate import estimate_of
+from .expansion import Evaluator, Expansion
+from .solution import Solution, Statistics
+
+
+def solutions_of(
+    system: System,
+    problems: Sequence[Problem],
+    loads: Loads,
+    unknowns: Complex[ndarray, "dofs+1 m"],
+    coefficients: Complex[ndarray, "m cells waves"],
+    residuals: Float[ndarray, " m"],
+    resonance_distance: float,
+    evaluator: Evaluator,
+    timings: dict[str, float],
+) -> list[Solution]:
+    space, boundary, solutions = system.space, system.boundary, []
+    for column, (problem, incoming) in enumerate(zip(problems, loads.incoming, strict=True)):
+        outgoing = None
+        if (radiation := boundary.radiation) is not None:
+            scattered = unknowns[radiation.dofs, column] - boundary.incident_on_circle(incoming)
+            outgoing = Outgoing(radiation.exterior, radiation.modes(scattered))
+        expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator)
+        statistics = Statistics(system.n_dofs, float(residuals[column]), timings)
+        estimator = partial(estimate_of, expansion, problem, outgoing, resonance_distance)
+        solutions.append(Solution(expansion, outgoing, statistics, estimator))
+    return solutions

@@ -1,0 +1,140 @@
+"""Estimate the error from the jumps of the computed field and of its flux, and the boundary residuals.
+
+The waves solve the equation in each cell, so these are all that is left of the residual. docs/method.md
+explains the weights.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from .._assembly.boundary import data_on
+from .._assembly.panels import Panels
+from .._assembly.radiation import Outgoing
+from .._problem.problem import Problem, condition_of_edges
+from .._spaces.domain import Domain
+from ..mesh._quadrature import cell_rules
+from .expansion import Expansion, parts_of, slopes_of
+from .integrals import edge_nodes
+from .singularities import singular_corners
+
+# Fitted once, on the closed-form solutions, to make the estimate about three times the error.
+_LOCAL = 1.0
+_POLLUTION = 0.1
+_CORNER = 0.3
+
+
+class Estimate(NamedTuple):
+    total: float
+    indicators: Float[ndarray, " cells"]  # their root sum of squares is the total
+    rounding: float = 0.0  # the part that no refinement removes
+
+
+def estimate_of(expansion: Expansion, problem: Problem, outgoing: Outgoing | None, resonance_distance: float) -> Estimate:
+    domain, waves = expansion.domain, expansion.waves
+    intensities = _mean_squares(expansion)
+    norm = float(intensities @ domain.grid.areas)
+    if norm == 0:
+        return Estimate(0.0, np.zeros(len(waves.k)))
+    local = _local_squares(expansion, problem, outgoing) / norm
+    # The error in energy shifts the problem's resonances, and the nearest one turns that into an L2 error.
+    energy = local * (waves.stiffness / np.abs(waves.k)) ** 2
+    pollution = min(1.0, _POLLUTION * energy.sum() / resonance_distance)
+    squares = _LOCAL**2 * local * _corner_weights(problem, domain) ** 2
+    squares += pollution**2 * energy / energy.sum().clip(1e-300)
+    squares += _averaging_squares(domain) * intensities * domain.grid.areas.sum() / norm
+    rounding = _rounding(expansion, resonance_distance)
+    squares += rounding**2 / len(squares)
+    return Estimate(float(np.sqrt(squares.sum())), np.sqrt(squares), rounding)
+
+
+def _rounding(expansion: Expansion, resonance_distance: float) -> float:
+    """Rounding in the coordinates, and in the cell matrices as the nearest resonance magnifies it."""
+    grid, waves = expansion.domain.grid, expansion.waves
+    k = np.abs(waves.k)
+    stiffness = np.average(waves.stiffness / (k**2 * grid.radii), weights=grid.areas)
+    return float(1e-15 + k.max() * grid.rounding + 2e-16 * stiffness / resonance_distance)
+
+
+def _mean_squares(expansion: Expansion) -> Float[ndarray, " cells"]:
+    grid = expansion.domain.grid
+    sums = np.zeros(grid.n_cells)
+    for rule in cell_rules(grid, np.full(grid.n_cells, 3 if grid.n_cells > 16 else 6)):
+        squares = np.nan_to_num(np.abs(expansion.total(rule.cells, rule.points, 3)[0]) ** 2)
+        sums += np.bincount(rule.cells, np.sum(squares * rule.weights, axis=1), grid.n_cells)
+    return np.abs(sums / grid.areas)
+
+
+def _local_squares(expansion: Expansion, problem: Problem, outgoing: Outgoing | None) -> Float[ndarray, " cells"]:
+    """A mismatch on an edge reaches about 1/s into each cell beside it."""
+    domain, grid, stiffness = expansion.domain, expansion.domain.grid, expansion.waves.stiffness
+    sides = Panels.whole(domain, grid.side_edge, grid.side_cell, edge_nodes(expansion, grid.side_edge))
+    parts = expansion.smooth(sides.cells, sides.points, 3)
+    if (incoming := expansion.incoming) is not None and incoming.lifted is not None:
+        rim = incoming.lifted[sides.cells] & ~incoming.lifted[grid.neighbours[sides.edges]].all(axis=1)
+        parts[:, rim] += parts_of(incoming.field, sides.points[rim], 3)
+    values, slopes = parts[0], slopes_of(parts, sides.normals)
+
+    owner = condition_of_edges(domain.mesh, problem.boundary)[sides.edges]
+    side_at = np.zeros((grid.n_edges, 2), dtype=int)
+    side_at[sides.edges, (1 - grid.side_sign) // 2] = np.arange(len(owner))
+    facing = side_at[sides.edges, (1 + grid.side_sign) // 2]
+    inverse = 1 / sides.density[:, None]
+    jumps = values - values[facing]
+    kinks = (slopes * inverse + (slopes * inverse)[facing]) / ((inverse + inverse[facing]) / 2)
+    sharpness = grid.over_neighbours(stiffness)[sides.edges, None]
+    for index, condition in enumerate(problem._conditions):
+        if not (on := owner == index).any():
+            continue
+        panels = sides.only(on)
+        misfit = condition._trace(values[on], slopes[on], panels) - data_on(panels, condition, incoming)
+        if condition._nonlocal and outgoing is not None:
+            jumps[on], kinks[on] = _radiation_misfits(expansion, outgoing, panels, values[on], misfit)
+        elif condition._essential:
+            jumps[on], kinks[on] = misfit, 0
+        else:
+            jumps[on], kinks[on] = 0, misfit / np.maximum(1, np.abs(condition._coefficient(panels.k))[:, None] / sharpness[on])
+    squares = np.sum((np.abs(jumps) ** 2 + np.abs(kinks / sharpness) ** 2) * sides.weights, axis=1)
+    return grid.over_sides(np.add, squares) / stiffness
+
+
+def _radiation_misfits(
+    expansion: Expansion,
+    outgoing: Outgoing,
+    panels: Panels,
+    values: Complex[ndarray, "panels nodes"],
+    scattered_slopes: Complex[ndarray, "panels nodes"],
+) -> tuple[Complex[ndarray, "panels nodes"], Complex[ndarray, "panels nodes"]]:
+    """The outgoing modes act as the cell on the other side, so that a lack of them shows too."""
+    if (incoming := expansion.incoming) is not None and incoming.lifted is None:
+        values = values - parts_of(incoming.field, panels.points, 1)[0]
+    outer_values, outer_slopes = outgoing.on_circle(panels.points)
+    return values - outer_values, scattered_slopes - outer_slopes
+
+
+def _corner_weights(problem: Problem, domain: Domain) -> Float[ndarray, " cells"]:
+    """An error at a singular corner spreads over the whole domain, as the singular function's dual does."""
+    grid = domain.grid
+    weights = np.ones(grid.n_cells)
+    for corner, exponent in singular_corners(problem, domain).items():
+        if exponent < 0.99:
+            cells = grid.side_cell[grid.corners == corner.vertex]
+            reach = np.minimum(grid.extent, 1 / np.abs(domain.k[cells]))
+            spread = (reach / grid.radii[cells]) ** (1 - exponent) * np.sqrt(grid.extent / reach)
+            weights[cells] = np.maximum(weights[cells], _CORNER * spread)
+    return weights
+
+
+def _averaging_squares(domain: Domain) -> Float[ndarray, " cells"] | float:
+    """An averaged cut cell solves the wrong equation, and scatters like a thin sheet."""
+    if (pieces := domain.pieces) is None:
+        return 0.0
+    grid, k, cells = domain.grid, np.abs(domain.k), pieces.origins
+    misfit = np.abs(pieces.k**2 / domain.k[cells] ** 2 - 1) + np.abs(np.log(pieces.density / domain.density[cells]))
+    strength = np.bincount(cells, misfit * pieces.grid.areas) * np.maximum(k, 1 / grid.extent) / (4 * grid.radii)
+    widths = grid.radii * (strength > 1e-14)
+    return np.minimum(strength, 1) ** 2 * widths / max(widths.sum(), 1e-300)

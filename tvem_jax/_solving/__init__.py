@@ -1,0 +1,1 @@
+"""The drivers that take a problem through all stages."""

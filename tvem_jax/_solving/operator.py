@@ -1,0 +1,73 @@
+"""A space's factorised system, ready for any data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+
+from .._assembly.system import System
+from .._batches.runner import Runner, compile_seconds
+from .._formulations import FORMULATIONS
+from .._linear.resonance import resonance_distance, warn_if_singular
+from .._linear.solver import LinearSolver
+from .._problem.problem import Problem
+from .._solution.collect import solutions_of
+from .._solution.evaluate import KernelEvaluator
+from .._solution.solution import Solution
+from .._solution.stopwatch import Stopwatch
+from .._spaces.options import Options
+from .._spaces.space import Space
+from .._threads import serial_blas
+
+
+class Operator:
+    def __init__(self, system: System, options: Options, watch: Stopwatch) -> None:
+        self.system, self.watch = system, watch
+        self.linear = LinearSolver(system, options.solver)
+        self.evaluator = KernelEvaluator(options.device)
+        watch.lap("factorization")
+
+    @cached_property
+    def resonance_distance(self) -> float:
+        return resonance_distance(self.system, partial(self.linear.factors.solve_in_place, transpose=False))
+
+    def solve(self, problems: Sequence[Problem], *, quiet: bool = False) -> list[Solution]:
+        """As one block of loads. Time that was booked before goes to the first solutions."""
+        system, watch = self.system, self.watch
+        watch.restart()
+        with serial_blas():
+            loads = system.loads(problems)
+        watch.lap("assembly")
+        unknowns, residuals = self.linear.solve(loads.vectors)
+        with serial_blas():
+            coefficients = system.coefficients(unknowns, loads.lifts)
+            distance = self.resonance_distance
+        watch.lap("solve")
+        if not quiet:
+            warn_if_singular(system, distance)
+        timings = watch.take(len(problems))
+        return solutions_of(
+            system, problems, loads, unknowns, coefficients, residuals, distance, self.evaluator, timings
+        )
+
+
+def new_stopwatch() -> Stopwatch:
+    return Stopwatch(compile_seconds)
+
+
+def operators_of(
+    problems: Sequence[Problem], spaces: Sequence[Space], options: Options, watch: Stopwatch
+) -> Iterator[Operator]:
+    """The kernels run on all spaces at once; each is then factorised when it is asked for."""
+    runner = Runner(options.device)
+    watch.lap("setup")
+    local = FORMULATIONS[options.method].local_operators(spaces, runner)
+    watch.lap("matrices")
+    shared = watch.take(len(spaces))
+    for problem, space, (edge_space, blocks) in zip(problems, spaces, local, strict=True):
+        own = new_stopwatch()
+        own.seconds.update(shared)
+        with serial_blas():
+            system = System(problem, space, edge_space, blocks)
+        own.lap("assembly")
+        yield Operator(system, options, own)

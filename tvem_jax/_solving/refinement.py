@@ -1,0 +1,120 @@
+"""Choose degrees, and where the estimate is too large, choose between more degree and smaller cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numpy import ndarray
+
+from .._problem.problem import Problem
+from .._solution.singularities import singular_corners
+from .._spaces.domain import Domain
+from .._spaces.memory import TooLargeError
+from .._spaces.space import degree_for
+from ..mesh._corners import Corner
+
+_LEAST_DEGREE = 2
+_WIDEST_SPAN = 80  # k times the radius, beyond which a cell is halved from the start
+_ASSUMED_RATE = 0.4  # what one more degree leaves of a cell's error, until that has been measured
+_SLOW_RATE = 0.7  # a cell that converges more slowly is near a singularity
+_STEP_GAIN = 1e-4  # a large error hides smaller ones, so one step aims no further than this
+_MOST_DEGREES = 10  # in one step
+_MOST_LEVELS = 14  # in one step
+_SPARE_DEGREES = 25  # beyond what a plane wave needs to reach rounding error, halving is the cheaper way
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Cells and their degrees. `raised` is by how much the last step raised each, from an error of `before`."""
+
+    domain: Domain
+    degree: Int[ndarray, " cells"]
+    raised: Int[ndarray, " cells"]
+    before: Float[ndarray, " cells"]
+
+
+def _spans(domain: Domain) -> Float[ndarray, " cells"]:
+    """k times the radius. At low frequencies a field still varies on the scale of the domain."""
+    return np.maximum(np.abs(domain.k), 2 / domain.grid.extent) * domain.grid.radii
+
+
+def first_layout(domain: Domain, tol: float, max_dofs: int) -> Layout:
+    if (least := 2 * _spans(domain).sum() + np.sum(_spans(domain) ** 2) / _WIDEST_SPAN) > max_dofs:
+        raise TooLargeError(f"it has at least {least:.3g} unknowns, and max_dofs is {max_dofs}.")
+    while domain.pieces is None and (wide := _spans(domain) > _WIDEST_SPAN).any():
+        domain = _divided(domain, wide, {})[0]
+    degree = degree_for(max(tol, 1e-16) / 2, _spans(domain)).clip(_LEAST_DEGREE)
+    return Layout(domain, degree, np.zeros_like(degree), np.ones(len(degree)))
+
+
+def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], goal: float) -> Layout:
+    domain, errors = layout.domain, errors.clip(1e-300)
+    allowed = _water_level(errors, max(goal / 2, _STEP_GAIN * float(np.linalg.norm(errors))))
+    marked, measured = errors > allowed, layout.raised > 0
+    rates = np.where(measured, (errors / layout.before) ** (1 / layout.raised.clip(1)), _ASSUMED_RATE)
+    steps = np.log(allowed / errors) / np.log(rates.clip(0.2, _SLOW_RATE))
+    raised = np.where(marked, np.ceil(steps).clip(2, _MOST_DEGREES), 0).astype(int)
+    if domain.pieces is not None:  # dividing cells would be cut="split"
+        return Layout(domain, layout.degree + raised, raised, errors)
+
+    exhausted = layout.degree + raised > degree_for(1e-15, _spans(domain)) + _SPARE_DEGREES
+    slow = marked & ((rates > _SLOW_RATE) | exhausted)
+    corners, at_corner = _corner_levels(problem, domain, errors, marked, slow, _water_level(errors, goal / 2))
+    # A jump counts against both of its cells. Of two neighbours, the one with far less error is innocent.
+    grid = domain.grid
+    culprit = errors > 0.3 * grid.over_sides(np.maximum, grid.over_neighbours(errors)[grid.side_edge])
+    halve = slow & culprit & ~at_corner & (grid.radii > 1e8 * grid.rounding)
+    raised[halve | at_corner | exhausted] = 0
+    degree = layout.degree + raised
+    if not corners and not halve.any():
+        return Layout(domain, degree, raised, errors)
+
+    finer, parents = _divided(domain, halve, corners)
+    shrinkage = np.log2(grid.radii[parents] / finer.grid.radii).clip(0)
+    floor = np.minimum(degree_for(goal, _spans(finer)), degree[parents]).clip(_LEAST_DEGREE + 1)
+    degree = np.maximum(np.ceil(degree[parents] - 0.7 * shrinkage), floor).astype(int)
+    unchanged = np.abs(finer.grid.areas / grid.areas[parents] - 1) < 1e-6
+    return Layout(finer, degree, raised[parents] * unchanged, errors[parents])
+
+
+def _water_level(errors: Float[ndarray, " cells"], goal: float) -> float:
+    """The level to which the largest errors must fall, for the root sum of squares to be `goal`."""
+    squares = np.sort(errors**2)
+    below = np.cumsum(squares) - squares
+    return float(np.sqrt(np.max((goal**2 - below) / np.arange(len(squares), 0, -1))))
+
+
+def _corner_levels(
+    problem: Problem,
+    domain: Domain,
+    errors: Float[ndarray, " cells"],
+    marked: Bool[ndarray, " cells"],
+    slow: Bool[ndarray, " cells"],
+    allowed: float,
+) -> tuple[dict[Corner, int], Bool[ndarray, " cells"]]:
+    """The corners to grade toward, with their levels; and the cells that touch them."""
+    grid, levels = domain.grid, {}
+    at_corner = np.zeros(grid.n_cells, bool)
+    for corner, exponent in singular_corners(problem, domain).items():
+        cells = grid.side_cell[grid.corners == corner.vertex]
+        worst = cells[errors[cells].argmax()]
+        if slow[worst] or (exponent < 0.9 and marked[worst]):
+            order = 2 * exponent if exponent < 1 else 2.5
+            room = np.log2(grid.radii[cells].min() / (1e6 * grid.rounding))
+            count = int(min(np.log2(errors[worst] / allowed) / order + 1, _MOST_LEVELS, room))
+            at_corner[cells] = True
+            if count > 0:
+                levels[corner] = count
+    return levels, at_corner
+
+
+def _divided(
+    domain: Domain, halve: Bool[ndarray, " cells"], corners: dict[Corner, int]
+) -> tuple[Domain, Int[ndarray, " finer"]]:
+    from ..mesh._redraw import Template
+    from ..mesh._refine import refine
+
+    mesh, parents = refine(Template(domain.mesh, domain.traits), halve=np.flatnonzero(halve), corners=corners)
+    return domain.refined(mesh, parents), parents

@@ -1,0 +1,83 @@
+"""A problem's mesh and media, once cut cells are dealt with: one medium in each cell."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float, Inexact, Int, Num
+from numpy import ndarray
+
+from .._problem.media import Piecewise
+from .._problem.problem import Problem
+from ..mesh._grid import Grid
+from ..mesh._mesh import Mesh
+
+if TYPE_CHECKING:
+    from ..mesh._cut import Pieces
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    mesh: Mesh
+    k: Inexact[ndarray, " cells"]
+    density: Float[ndarray, " cells"]
+    origins: Int[ndarray, " cells"]  # each cell's cell in the problem's mesh
+    # With averaged cut cells: the true media, on pieces whose `origins` are the cells here.
+    pieces: Domain | None = None
+    edge_origins: Int[ndarray, " edges"] | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return self.mesh._grid
+
+    @property
+    def traits(self) -> Float[ndarray, "cells 3"]:
+        return np.column_stack([self.k.real, self.k.imag, self.density])
+
+    def refined(self, mesh: Mesh, parents: Int[ndarray, " cells"]) -> Domain:
+        return Domain(mesh, self.k[parents], self.density[parents], self.origins[parents])
+
+
+def domain_of(problem: Problem, cut: str) -> Domain:
+    mesh, media = problem.mesh, ((problem.k, problem._k), (problem.density, problem._density))
+    cells = np.arange(mesh.n_cells)
+    if not any(isinstance(medium, Piecewise) for medium, _ in media):
+        return Domain(mesh, problem._k, problem._density, cells)
+    pieces = _pieces(problem, tidy=cut == "split")
+    k, density = (
+        values[pieces.covers[:, layer] if isinstance(medium, Piecewise) else pieces.parents]
+        for layer, (medium, values) in enumerate(media)
+    )
+    exact = Domain(pieces.mesh, k, density, pieces.parents)
+    if cut == "split":
+        return exact
+    blended = (_blend(values, pieces.parents, cut) for values in (k, density))
+    return Domain(mesh, next(blended), next(blended), cells, replace(exact, edge_origins=pieces.parent_edges))
+
+
+def _pieces(problem: Problem, tidy: bool) -> Pieces:
+    from ..mesh._cut import cut
+    from ..mesh._redraw import Template
+
+    mesh = problem.mesh
+    layers = [medium._outlines if isinstance(medium, Piecewise) else [] for medium in (problem.k, problem.density)]
+    # Cells must not merge across a jump in the medium that is given cell by cell.
+    traits = np.zeros(mesh.n_cells, dtype=int)
+    for medium, values in ((problem.k, problem._k), (problem.density, problem._density)):
+        if not isinstance(medium, Piecewise):
+            traits = np.unique(values, return_inverse=True)[1]
+    shapes = tuple(tuple(outline.key for outline in layer) for layer in layers)
+    key = ("cut", tidy, mesh._fingerprint, traits.tobytes(), shapes)
+    return mesh._grid.memo(key, lambda: cut(Template(mesh, traits), layers, tidy=tidy))
+
+
+def _blend(values: Num[ndarray, " pieces"], parents: Int[ndarray, " pieces"], rule: str) -> Num[ndarray, " cells"]:
+    """The plain mean, or the largest, of the distinct values in each cell."""
+    distinct, kind = np.unique(values, return_inverse=True)
+    present = np.zeros((parents.max() + 1, len(distinct)), bool)
+    present[parents, kind] = True
+    if rule == "mean":
+        return present @ distinct / present.sum(axis=1)
+    return distinct[(present * np.arange(len(distinct))).max(axis=1)]

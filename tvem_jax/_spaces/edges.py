@@ -1,0 +1,67 @@
+"""The moments on each edge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Inexact, Int
+from numpy import ndarray
+
+from .._polynomials import legendre
+from .._ragged import offsets_of, padded_ranges
+from ..mesh._grid import Grid
+from .waves import Waves
+
+SPARE_MOMENTS = 1
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeSpace:
+    """Functions φ of each edge's parameter, orthonormal in the mean. The unknowns are √h·mean(u·conj(φ)).
+
+    They are Legendre polynomials, or the combinations of them that `bases[kinds[edge]]` holds.
+    """
+
+    sizes: Int[ndarray, " edges"]
+    bases: Inexact[ndarray, "kinds polynomials moments"] | None = None
+    kinds: Int[ndarray, " edges"] | None = None
+
+    @cached_property
+    def offsets(self) -> Int[ndarray, " edges+1"]:
+        return offsets_of(self.sizes)
+
+    @property
+    def n_dofs(self) -> int:
+        return int(self.offsets[-1])
+
+    def polynomials(self, edges: Int[ndarray, " n"]) -> int:
+        """How many Legendre polynomials the functions on `edges` involve."""
+        return int(self.sizes[edges].max()) if self.bases is None else self.bases.shape[1]
+
+    def dofs(self, edges: Int[ndarray, " n"]) -> Int[ndarray, "n moments"]:
+        """The unknowns on each edge, padded with -1."""
+        return padded_ranges(self.offsets[edges], self.sizes[edges], int(self.sizes[edges].max()))
+
+    def values(
+        self, edges: Int[ndarray, " n"], t: Float[ndarray, "#n nodes"]
+    ) -> Inexact[ndarray, "n nodes moments"]:
+        """The functions at parameters `t`, padded with zeros."""
+        values = legendre(t, self.polynomials(edges))
+        active = self.dofs(edges) >= 0
+        if self.bases is not None and self.kinds is not None:
+            values = values @ self.bases[self.kinds[edges], :, : active.shape[1]]
+        return values * active[:, None]
+
+
+def legendre_sizes(grid: Grid, waves: Waves) -> Int[ndarray, " edges"]:
+    """Enough moments to tell a cell's waves apart: one for each radian of the fastest on half the edge."""
+    turns = grid.over_neighbours(waves.stiffness) * grid.lengths / 2
+    # The nudge keeps congruent edges alike when rounding puts them on either side of a whole number.
+    return np.ceil(turns + SPARE_MOMENTS - 1e-6).astype(int)
+
+
+def resolving_polynomials(half_phase: float) -> int:
+    """How many Legendre polynomials give exp(i·half_phase·t) to 1e-13."""
+    return int(half_phase + 8 * np.cbrt(half_phase) + 4)

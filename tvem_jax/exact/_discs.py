@@ -1,0 +1,121 @@
+"""A plane wave scattered by a disc, as a series of circular waves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Complex, Int
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import as_xy
+from .._problem.fields import Field, PlaneWave, field_from_formulas
+
+
+@dataclass(frozen=True)
+class DiscField(Field):
+    """The total field, with its `scattered` part at points and its `far_field` at angles."""
+
+    scattered: Callable[[ArrayLike], Complex[ndarray, " n"]]
+    far_field: Callable[[ArrayLike], Complex[ndarray, " n"]]
+
+
+def soft_disc(k: complex, radius: float = 1, angle: float = 0, center: tuple[float, float] = (0, 0)) -> DiscField:
+    """`PlaneWave(angle)` outside a disc on which u = 0."""
+    disc = _Disc(k, radius, angle, center)
+    return disc.field(-disc.j / disc.h)
+
+
+def hard_disc(k: complex, radius: float = 1, angle: float = 0, center: tuple[float, float] = (0, 0)) -> DiscField:
+    """`PlaneWave(angle)` outside a disc on which ∂n u = 0."""
+    disc = _Disc(k, radius, angle, center)
+    return disc.field(-disc.dj / disc.dh)
+
+
+def penetrable_disc(
+    k: complex,
+    k_inside: complex,
+    radius: float = 1,
+    angle: float = 0,
+    center: tuple[float, float] = (0, 0),
+    density_ratio: float = 1,
+) -> DiscField:
+    """`PlaneWave(angle)` and a disc of another medium, whose density is `density_ratio` times the outer one."""
+    from scipy.special import jv, jvp
+
+    inner = _checks.wave_number("k_inside", k_inside)
+    disc = _Disc(k, radius, angle, center)
+    contrast = inner / (disc.k * _checks.positive("density_ratio", density_ratio))
+    j, dj = jv(disc.orders, inner * radius), contrast * jvp(disc.orders, inner * radius)
+    determinant = disc.dh * j - disc.h * dj
+    wronskian = 2j / (np.pi * disc.k * radius)
+    return disc.field((disc.j * dj - disc.dj * j) / determinant, (inner, wronskian / determinant))
+
+
+class _Disc:
+    def __init__(self, k: Any, radius: Any, angle: Any, center: Any) -> None:
+        from scipy.special import h1vp, hankel1, jv, jvp
+
+        self.k, self.radius = _checks.wave_number("k", k), _checks.positive("radius", radius)
+        self.angle, self.centre = _checks.real("angle", angle), _checks.point("center", center)
+        self.incident = PlaneWave(angle).field(k)
+        rim = self.k * self.radius
+        self.orders = np.arange(int(abs(rim) + 12 * abs(rim) ** (1 / 3)) + 8)
+        self.j, self.dj, self.h, self.dh = (function(self.orders, rim) for function in (jv, jvp, hankel1, h1vp))
+        # The incident wave's own coefficients, in cosines about its direction.
+        phase = self.incident(as_xy(self.centre))
+        self.weights = phase * np.array([1, 1j, -1, -1j])[self.orders % 4] * np.where(self.orders, 2, 1)
+
+    def field(
+        self, outer: Complex[ndarray, " orders"], inner: tuple[complex, Complex[ndarray, " orders"]] | None = None
+    ) -> DiscField:
+        def parts(z: Complex[ndarray, " n"]) -> Complex[ndarray, "n 3"]:
+            z = np.asarray(z)
+            result = np.empty((*z.shape, 3), complex)
+            inside = (np.abs(z - self.centre) < self.radius) & (inner is not None)
+            points = as_xy(z[~inside])
+            result[~inside] = np.column_stack([self.incident.value(points), self.incident.gradient(points)])
+            result[~inside] += self._series(_hankel_table, self.k, outer, z[~inside])
+            if inner is not None:
+                result[inside] = self._series(_bessel_table, *inner, z[inside])
+            return result
+
+        def far_field(angles: ArrayLike) -> Complex[ndarray, " n"]:
+            angles = _checks.real_array("angles", angles)
+            terms = self.weights * outer * np.array([1, -1j, -1, 1j])[self.orders % 4]
+            shift = np.exp(-1j * self.k * (np.exp(-1j * angles) * self.centre).real - 0.25j * np.pi)
+            return np.sqrt(2 / (np.pi * self.k)) * shift * (np.cos((angles[..., None] - self.angle) * self.orders) @ terms)
+
+        total = field_from_formulas(lambda z: parts(z)[..., 0], lambda z: parts(z)[..., 1:])
+        return DiscField(total.value, total.gradient, lambda points: total(points) - self.incident(points), far_field)
+
+    def _series(
+        self, table: Callable[..., ndarray], k: complex, factors: Complex[ndarray, " orders"], z: Complex[ndarray, " n"]
+    ) -> Complex[ndarray, "n 3"]:
+        """Value and gradient of Σ weight·factor·Z_m(kr)·cos m(θ - angle)."""
+        theta = np.angle(z - self.centre)
+        radial = table(np.arange(len(factors) + 1), k * np.abs(z - self.centre))
+        lower, upper = np.vstack([-radial[1], radial[:-2]]), radial[1:]
+        terms, phases = self.weights * factors, self.orders[:, None] * (theta - self.angle)
+        outward, around = k / 2 * terms @ ((lower - upper) * np.cos(phases)), -k / 2 * terms @ ((lower + upper) * np.sin(phases))
+        gradient = outward[:, None] * as_xy(np.exp(1j * theta)) + around[:, None] * as_xy(1j * np.exp(1j * theta))
+        return np.column_stack([terms @ (radial[:-1] * np.cos(phases)), gradient])
+
+
+def _hankel_table(orders: Int[ndarray, " orders"], z: Complex[ndarray, " n"]) -> Complex[ndarray, "orders n"]:
+    from scipy.special import hankel1
+
+    rows = [hankel1(0, z), hankel1(1, z)]
+    for order in orders[1:-1]:
+        rows.append(2 * order / z * rows[-1] - rows[-2])
+    return np.array(rows)
+
+
+def _bessel_table(orders: Int[ndarray, " orders"], z: Complex[ndarray, " n"]) -> Complex[ndarray, "orders n"]:
+    from scipy.special import jv
+
+    return jv(orders[:, None], z)

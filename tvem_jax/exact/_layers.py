@@ -1,0 +1,86 @@
+"""A plane wave that meets horizontal layers from below."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from .. import _checks
+from .._errors import InputError
+from .._problem.fields import Field, field_from_formulas
+
+
+@dataclass(frozen=True)
+class LayeredField(Field):
+    """`reflection` is the reflected amplitude at the lowest interface; `transmission` that at the highest."""
+
+    reflection: complex
+    transmission: complex
+
+
+def interface(k1: complex, k2: complex, angle: float, density: Sequence[float] = (1, 1)) -> LayeredField:
+    """A wave in y < 0 (`k1`), travelling at `angle` to the x-axis, meets y > 0 (`k2`).
+
+    Below the critical angle arccos(k2/k1) it is totally reflected, and the transmitted wave is evanescent.
+    """
+    return layers([_checks.wave_number("k1", k1), _checks.wave_number("k2", k2)], [0], angle, density)
+
+
+def layers(
+    k: Sequence[complex], heights: Sequence[float], angle: float, density: Sequence[float] | None = None
+) -> LayeredField:
+    """Media `k` from the bottom up, parted at y = `heights`. The wave arrives as in `interface`."""
+    levels = np.atleast_1d(_checks.real_array("heights", heights))
+    density = [1] * len(k) if density is None else density
+    if not len(levels) or len(k) != len(levels) + 1 or len(density) != len(k) or (np.diff(levels) <= 0).any():
+        raise InputError(f"heights must increase and be one fewer than k and density, got {_checks.show(heights)}.")
+    if not 0 < _checks.real("angle", angle) < np.pi:
+        raise InputError(f"angle must lie between 0 and π, in radians, got {angle}.")
+    numbers = np.array([_checks.wave_number(f"k[{index}]", value) for index, value in enumerate(k)])
+    densities = np.array([_checks.positive(f"density[{index}]", value) for index, value in enumerate(density)])
+    stack = _Stack(numbers, densities, levels, angle)
+    field = field_from_formulas(lambda z: stack.parts(z)[0], lambda z: np.stack(stack.parts(z)[1:], axis=-1))
+    return LayeredField(field.value, field.gradient, complex(stack.amplitudes[0, 1]), complex(stack.amplitudes[-1, 0]))
+
+
+class _Stack:
+    def __init__(
+        self, k: Complex[ndarray, " layers"], density: Float[ndarray, " layers"], heights: Float[ndarray, " layers-1"], angle: float
+    ) -> None:
+        self.heights, self.kx = heights, k[0] * np.cos(angle)
+        ky = np.sqrt((k - self.kx) * (k + self.kx))
+        self.ky = np.where(ky.imag < -ky.real, -ky, ky)  # the root that rises or decays
+        self.ky[0] = k[0] * np.sin(angle)
+        self.floors, self.ceilings = np.append(heights[0], heights), np.append(heights, heights[-1])
+        count = len(k)
+        matrix, load = np.zeros((count, 2, count, 2), complex), np.zeros((count, 2), complex)
+        for below, height in enumerate(heights):
+            for layer, sign in ((below, 1), (below + 1, -1)):
+                values, slopes = self._pair(layer, np.array(height))
+                matrix[below, :, layer] = sign * np.array([values, slopes / density[layer]])
+        matrix[-1, 0, 0, 0] = matrix[-1, 1, -1, 1] = 1
+        load[-1, 0] = np.exp(1j * self.ky[0] * heights[0])
+        self.amplitudes = np.linalg.solve(matrix.reshape(2 * count, -1), load.ravel()).reshape(count, 2)
+
+    def _pair(self, layer: int, y: Float[ndarray, "*n"]) -> tuple[Complex[ndarray, "2 *n"], Complex[ndarray, "2 *n"]]:
+        """Two solutions in y that neither grow nor coincide within the layer, and their slopes."""
+        ky, rise, fall = self.ky[layer], y - self.floors[layer], self.ceilings[layer] - y
+        if 0 < layer < len(self.heights) and abs(ky) * (self.ceilings[layer] - self.floors[layer]) < 1:
+            cos, sinc = np.cos(ky * rise), rise * np.sinc(ky * rise / np.pi)
+            return np.array([cos, sinc]), np.array([-(ky**2) * sinc, cos])
+        up = np.exp(1j * ky * rise)
+        down = np.exp(1j * ky * fall) if layer < len(self.heights) else np.zeros_like(up)
+        return np.array([up, down]), np.array([1j * ky * up, -1j * ky * down])
+
+    def parts(self, z: Complex[ndarray, " n"]) -> tuple[Complex[ndarray, " n"], ...]:
+        z = np.asarray(z)
+        layers, profile = np.searchsorted(self.heights, z.imag), np.empty((2, *z.shape), complex)
+        for layer, (first, second) in enumerate(self.amplitudes):
+            inside = layers == layer
+            profile[:, inside] = [first * one + second * two for one, two in self._pair(layer, z.imag[inside])]
+        value, slope = profile * np.exp(1j * self.kx * z.real)
+        return value, 1j * self.kx * value, slope

@@ -1,0 +1,49 @@
+"""Solutions in one medium."""
+
+from __future__ import annotations
+
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from .. import _checks
+from .._checks import as_xy
+from .._problem.fields import Field, PlaneWave, PointSource, field_from_formulas
+
+
+def plane_wave(k: complex, angle: float) -> Field:
+    """exp(ik(x cos `angle` + y sin `angle`))."""
+    return PlaneWave(angle).field(k)
+
+
+def point_source(k: complex, position: tuple[float, float]) -> Field:
+    """(i/4)·H₀⁽¹⁾(k|x - `position`|), the outgoing fundamental solution."""
+    return PointSource(position).field(k)
+
+
+def corner(k: complex, exponent: float = 2 / 3, position: tuple[float, float] = (0, 0), start: float = 0) -> Field:
+    """J_ν(kr)·sin νθ about `position`, with ν = `exponent` and θ counted from the angle `start`.
+
+    It vanishes on both sides of a wedge of opening π/ν. The defaults suit an L-shaped domain that lacks
+    the quadrant x > 0, y < 0.
+    """
+    from scipy.special import jv, jvp
+
+    k, order = _checks.wave_number("k", k), _checks.positive("exponent", exponent)
+    tip, half_opening = _checks.point("position", position), min(np.pi / order, 2 * np.pi) / 2
+    bisector = np.exp(1j * (_checks.real("start", start) + half_opening))
+
+    def polar(z: Complex[ndarray, " n"]) -> tuple[Float[ndarray, " n"], Float[ndarray, " n"]]:
+        # The branch cut lies opposite the bisector, as far from the wedge as can be.
+        return np.abs(z - tip), order * (np.angle((z - tip) / bisector) + half_opening)
+
+    def value(z: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
+        r, phase = polar(z)
+        return jv(order, k * r) * np.sin(phase)
+
+    def gradient(z: Complex[ndarray, " n"]) -> Complex[ndarray, "n 2"]:
+        (r, phase), outward = polar(z), np.sign(z - tip)
+        radial, angular = k * jvp(order, k * r) * np.sin(phase), order * jv(order, k * r) * np.cos(phase) / r
+        return radial[..., None] * as_xy(outward) + angular[..., None] * as_xy(1j * outward)
+
+    return field_from_formulas(value, gradient)

@@ -1,0 +1,81 @@
+"""Assemble cell by cell, and solve with SciPy's sparse LU as it comes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Complex
+from numpy import ndarray
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import splu
+
+from .._assembly.blocks import CellBlock, to_sparse
+from .._assembly.system import System
+from .._errors import InputError
+from .._linear.resonance import resonance_distance, warn_if_singular
+from .._problem.problem import Problem, checked_problem
+from .._solution.collect import solutions_of
+from .._solution.solution import Solution
+from .._solution.stopwatch import Stopwatch
+from .._spaces.edges import EdgeSpace
+from .._spaces.options import Degree, Options
+from .._spaces.space import Space, space_of
+from .._threads import serial_blas
+from . import _classic, _stable
+from ._cells import Local, sides_of
+from ._waves import evaluate
+
+_FORMULATIONS = {"stable": _stable.local_operators, "classic": _classic.local_operators}
+
+
+def solve(problem: Problem, degree: Degree | None = None, **options: Any) -> Solution:
+    """Like `tv.solve`, at a fixed degree. `device` and `solver` have no effect."""
+    watch = Stopwatch()
+    checked = Options.from_keywords("reference.solve", {"degree": degree, **options})
+    if degree is None:
+        raise InputError("reference.solve needs a degree; tv.solve can find one for a tolerance.")
+    space = space_of(checked_problem(problem), checked)
+    watch.lap("setup")
+    with serial_blas():
+        edges, cells = _FORMULATIONS[space.method](space)
+    watch.lap("matrices")
+
+    system = System(problem, space, edges, _blocks(space, edges, cells))
+    loads = system.loads([problem])
+    matrix = to_sparse(system.blocks, np.append(np.arange(system.n_dofs), -1))
+    free = np.flatnonzero(~system.fixed)
+    unknowns = np.where(system.fixed[:, None], loads.vectors, 0)
+    load = (loads.vectors[:-1] - matrix @ unknowns[:-1])[free]
+    scaling = diags_array(system.scales[free] ** -0.5)
+    scaled = (scaling @ (matrix[free][:, free] if len(free) < system.n_dofs else matrix) @ scaling).tocsc()
+    load = scaling @ load
+    watch.lap("assembly")
+
+    factors = splu(scaled)
+    watch.lap("factorization")
+
+    def solve_in_place(vectors: Complex[ndarray, "dofs+1 1"]) -> None:
+        vectors[free] = scaling @ factors.solve(scaling @ vectors[free])
+
+    solved = factors.solve(load)
+    solved += factors.solve(load - scaled @ solved)
+    residual = np.linalg.norm(load - scaled @ solved, axis=0) / np.linalg.norm(load).clip(1e-300)
+    unknowns[free] = scaling @ solved
+    coefficients = system.coefficients(unknowns, loads.lifts)
+    distance = resonance_distance(system, solve_in_place)
+    watch.lap("solve")
+    warn_if_singular(system, distance)
+    return solutions_of(system, [problem], loads, unknowns, coefficients, residual, distance, evaluate, watch.take())[0]
+
+
+def _blocks(space: Space, edges: EdgeSpace, cells: list[Local]) -> list[CellBlock]:
+    blocks, next_free = [], edges.n_dofs
+    for cell, local in enumerate(cells):
+        dofs = [np.arange(*edges.offsets[edge : edge + 2]) for edge in sides_of(space, cell)[0]]
+        if local.modes is not None:
+            dofs.append(np.arange(next_free, next_free := next_free + local.modes.shape[1]))
+        matrix, projector, divisor = (array[None] for array in local[:3] if array is not None)
+        modes = None if local.modes is None else local.modes[None]
+        blocks.append(CellBlock(np.array([cell]), np.concatenate(dofs)[None], matrix, np.zeros(1, int), projector, divisor, modes))
+    return blocks

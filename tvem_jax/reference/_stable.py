@@ -1,0 +1,94 @@
+"""The stable formulation."""
+
+from __future__ import annotations
+
+import numpy as np
+from jaxtyping import Complex, Float, Inexact
+from numpy import ndarray
+from scipy.linalg import solve_triangular
+
+from .._polynomials import gauss, legendre_analysis
+from .._spaces.edges import EdgeSpace, legendre_sizes, resolving_polynomials
+from .._spaces.space import Space
+from ._cells import Local, all_wavevectors, edge_phases, edge_space_of, sides_of
+from ._waves import wave_table
+
+
+def local_operators(space: Space) -> tuple[EdgeSpace, list[Local]]:
+    edges = EdgeSpace(legendre_sizes(space.grid, space.waves))
+    if space.waves.basis == "plane":
+        vectors = all_wavevectors(space)
+        edges = edge_space_of(
+            [
+                np.eye(size) if curved else _edge_basis(edge_phases(space, edge, vectors), space.filter_tolerance)
+                for edge, (size, curved) in enumerate(zip(edges.sizes, space.grid.curved, strict=True))
+            ]
+        )
+    return edges, [_cell(space, edges, cell) for cell in range(space.grid.n_cells)]
+
+
+def _edge_basis(phases: Complex[ndarray, " traces"], tolerance: float) -> Float[ndarray, "polynomials moments"]:
+    nodes = resolving_polynomials(np.abs(phases).max())
+    series = legendre_analysis(nodes, nodes).T @ np.exp(1j * np.outer(gauss(nodes)[0], phases))
+    series /= np.linalg.norm(series, axis=0)
+    vectors, values, _ = np.linalg.svd(np.hstack([series.real, series.imag]), full_matrices=False)
+    return vectors[:, values > tolerance * values[0]]
+
+
+def _cell(space: Space, edge_space: EdgeSpace, cell: int) -> Local:
+    grid, waves, s = space.grid, space.waves, space.waves.stiffness[cell]
+    edges, signs = sides_of(space, cell)
+    polynomials = edge_space.polynomials(edges)
+    nodes = polynomials if edge_space.bases is not None else (polynomials + int(s * waves.radii[cell])) // 2 + 7
+    nodes += 12 * grid.curved[edges].any()
+    t, weights = gauss(nodes)
+    points, velocity = grid.trace(edges, t, np.full(len(edges), waves.centres[cell]))
+    roots = np.sqrt(grid.lengths[edges])[:, None, None]
+    normals = -2j * signs[:, None, None] * velocity[..., None] / roots**2
+    values, dx, dy = roots * wave_table(waves, cell, points.ravel()).reshape(3, len(edges), nodes, -1)
+    slopes = dx * normals.real + dy * normals.imag
+
+    tests = legendre_analysis(nodes, polynomials).T
+    if edge_space.bases is not None:
+        tests = edge_space.bases[edges].mT @ tests
+    used = np.arange(tests.shape[-2]) < edge_space.sizes[edges, None]
+    d, n = (tests @ values)[used], (tests @ slopes)[used]
+    local, growth = _operator(d, n, np.zeros((0, d.shape[1])), s)
+    if growth > 100:
+        samples = ((np.sqrt(weights)[:, None] * part).reshape(-1, d.shape[1]) for part in (values, slopes / s))
+        if (modes := _resonant_modes(*samples)).size:
+            local = _cured(d, n, modes, s)
+    return local._replace(matrix=local.matrix / space.domain.density[cell])
+
+
+def _operator(
+    d: Inexact[ndarray, "rows waves"], n: Inexact[ndarray, "rows waves"], constraints: Inexact[ndarray, "modes waves"], s: float
+) -> tuple[Local, float]:
+    sizes = np.linalg.norm(np.vstack([d, n / s]), axis=0)
+    q, r = np.linalg.qr(np.vstack([d, constraints, np.diag(1e-15 * np.sqrt(len(sizes)) * sizes)]))
+    q = q[: len(d)]
+    flux = solve_triangular(r, n.T, trans="T", check_finite=False).T
+    p = np.eye(len(d)) - q @ q.conj().T
+    return Local(flux @ q.conj().T + (q @ flux.conj().T + s * p) @ p, q.conj().T, r), np.abs(flux).max() / s
+
+
+def _resonant_modes(
+    values: Inexact[ndarray, "samples waves"], slopes: Inexact[ndarray, "samples waves"]
+) -> Inexact[ndarray, "waves modes"]:
+    stacked = np.vstack([values, slopes])
+    sizes = np.linalg.norm(stacked, axis=0)
+    left, singular, right = np.linalg.svd(stacked / sizes, full_matrices=False)
+    kept = singular > 1e-8 * singular[0]
+    _, on_boundary, directions = np.linalg.svd(left[: len(values), kept], full_matrices=False)
+    return (right[kept].conj().T / singular[kept] / sizes[:, None]) @ directions[on_boundary < 1e-2].conj().T
+
+
+def _cured(
+    d: Inexact[ndarray, "rows waves"], n: Inexact[ndarray, "rows waves"], modes: Inexact[ndarray, "waves modes"], s: float
+) -> Local:
+    d_modes, n_modes = d @ modes, n @ modes
+    (matrix, qh, r, _), _ = _operator(d, n, n_modes.conj().T @ n / s**2, s)
+    z = np.hstack([np.eye(len(d)), -d_modes])
+    fluxes = matrix @ z + np.hstack([np.zeros_like(matrix), n_modes])
+    solvability = n_modes.conj().T @ (z - qh.conj().T @ (qh @ z))
+    return Local(np.vstack([fluxes, solvability]), qh @ z, r, modes)
