@@ -29,10 +29,6 @@ class Incoming:
     lifted: Bool[ndarray, " cells"] | None = None
     enclosed: bool = False
 
-    def in_medium(self, k: complex) -> Incoming:
-        field = in_medium("incident", self.source, np.array([k]))
-        return Incoming(self.source, k, field, self.lifted, self.enclosed)
-
 
 def incoming_of(
     problem: Problem, domain: Domain, open_cells: Int[ndarray, " n"], parts: Int[ndarray, " cells"] | None = None

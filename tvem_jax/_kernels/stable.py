@@ -21,6 +21,7 @@ from .plane import exp_i
 from .traces import moments, quadrature, traces
 
 REGULARISATION = 1e-15
+STABILISATION = 2  # times s. Near corners and at large k·h, it gives about half the error of 1.
 RESONANCE = 1e-2  # a mode whose values on the boundary are below this share of its slopes is resonant
 _FIRST_PASS = 1e-8  # eigenvalues below this share of the largest are found again, from what is left
 
@@ -85,10 +86,11 @@ def _operator(
     q, r, flux = qr_and_divide(jnp.vstack([d, constraints, _penalty(sizes, REGULARISATION)]), n)
     q = q[: len(d)]
     qh = adjoint(q)
-    # A = Ñ Qᴴ + (Q Ñᴴ + s P) P with P = I - Q Qᴴ, arranged so that no product is rows × rows × rows.
-    w = adjoint(flux) - stiffness * qh
-    left, right = jnp.hstack([flux - stiffness * q, q]), jnp.vstack([qh, w - (w @ q) @ qh])
-    matrix = left @ right + jnp.diag(jnp.where(rows < 0, 0, stiffness))
+    # A = Ñ Qᴴ + (Q Ñᴴ + σ P) P with P = I - Q Qᴴ, arranged so that no product is rows × rows × rows.
+    sigma = STABILISATION * stiffness
+    w = adjoint(flux) - sigma * qh
+    left, right = jnp.hstack([flux - sigma * q, q]), jnp.vstack([qh, w - (w @ q) @ qh])
+    matrix = left @ right + jnp.diag(jnp.where(rows < 0, 0, sigma))
     return Operator(matrix, qh, r, jnp.sqrt(squared(flux).max()) / stiffness)
 
 

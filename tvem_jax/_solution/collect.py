@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from jaxtyping import Complex, Float
 from numpy import ndarray
@@ -16,17 +17,18 @@ from .expansion import Evaluator, Expansion
 from .solution import Solution, Statistics
 
 
+class Solved(NamedTuple):
+    loads: Loads
+    unknowns: Complex[ndarray, "dofs+1 m"]
+    coefficients: Complex[ndarray, "m cells waves"]
+    residuals: Float[ndarray, " m"]
+    resonance_distance: float
+
+
 def solutions_of(
-    system: System,
-    problems: Sequence[Problem],
-    loads: Loads,
-    unknowns: Complex[ndarray, "dofs+1 m"],
-    coefficients: Complex[ndarray, "m cells waves"],
-    residuals: Float[ndarray, " m"],
-    resonance_distance: float,
-    evaluator: Evaluator,
-    timings: dict[str, float],
+    system: System, problems: Sequence[Problem], solved: Solved, evaluator: Evaluator, timings: dict[str, float]
 ) -> list[Solution]:
+    loads, unknowns, coefficients, residuals, resonance_distance = solved
     space, boundary, solutions = system.space, system.boundary, []
     for column, (problem, incoming) in enumerate(zip(problems, loads.incoming, strict=True)):
         outgoing = None

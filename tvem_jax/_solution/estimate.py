@@ -22,9 +22,9 @@ from .expansion import Expansion, parts_of, slopes_of
 from .integrals import edge_nodes
 from .singularities import singular_corners
 
-# Fitted once, on the closed-form solutions, to make the estimate about three times the error.
-_LOCAL = 1.0
-_POLLUTION = 0.1
+# Fitted once, on the closed-form solutions, to make the estimate a few times the error.
+_LOCAL = 1.3
+_POLLUTION = 0.04
 _CORNER = 0.3
 
 
@@ -44,7 +44,7 @@ def estimate_of(expansion: Expansion, problem: Problem, outgoing: Outgoing | Non
     # The error in energy shifts the problem's resonances, and the nearest one turns that into an L2 error.
     energy = local * (waves.stiffness / np.abs(waves.k)) ** 2
     pollution = min(1.0, _POLLUTION * energy.sum() / resonance_distance)
-    squares = _LOCAL**2 * local * _corner_weights(problem, domain) ** 2
+    squares = _LOCAL**2 * local * _corner_weights(problem, domain, resonance_distance) ** 2
     squares += pollution**2 * energy / energy.sum().clip(1e-300)
     squares += _averaging_squares(domain) * intensities * domain.grid.areas.sum() / norm
     rounding = _rounding(expansion, resonance_distance)
@@ -116,16 +116,17 @@ def _radiation_misfits(
     return values - outer_values, scattered_slopes - outer_slopes
 
 
-def _corner_weights(problem: Problem, domain: Domain) -> Float[ndarray, " cells"]:
+def _corner_weights(problem: Problem, domain: Domain, resonance_distance: float) -> Float[ndarray, " cells"]:
     """An error at a singular corner spreads over the whole domain, as the singular function's dual does."""
     grid = domain.grid
     weights = np.ones(grid.n_cells)
+    ringing = max(1, 0.5 / (np.abs(domain.k).max() * grid.extent * resonance_distance))
     for corner, exponent in singular_corners(problem, domain).items():
         if exponent < 0.99:
             cells = grid.side_cell[grid.corners == corner.vertex]
             reach = np.minimum(grid.extent, 1 / np.abs(domain.k[cells]))
             spread = (reach / grid.radii[cells]) ** (1 - exponent) * np.sqrt(grid.extent / reach)
-            weights[cells] = np.maximum(weights[cells], _CORNER * spread)
+            weights[cells] = np.maximum(weights[cells], _CORNER * ringing * spread)
     return weights
 
 

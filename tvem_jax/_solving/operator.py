@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 
-from .._assembly.system import System
+from jaxtyping import Complex
+from numpy import ndarray
+
+from .._assembly.system import Loads, System
 from .._batches.runner import Runner, compile_seconds
 from .._formulations import FORMULATIONS
 from .._linear.resonance import resonance_distance, warn_if_singular
 from .._linear.solver import LinearSolver
 from .._problem.problem import Problem
-from .._solution.collect import solutions_of
+from .._solution.collect import Solved, solutions_of
 from .._solution.evaluate import KernelEvaluator
 from .._solution.solution import Solution
 from .._solution.stopwatch import Stopwatch
@@ -33,22 +36,22 @@ class Operator:
 
     def solve(self, problems: Sequence[Problem], *, quiet: bool = False) -> list[Solution]:
         """As one block of loads. Time that was booked before goes to the first solutions."""
-        system, watch = self.system, self.watch
-        watch.restart()
+        self.watch.restart()
         with serial_blas():
-            loads = system.loads(problems)
-        watch.lap("assembly")
+            loads = self.system.loads(problems)
+            self.watch.lap("assembly")
+            return self.solve_loads(problems, loads, quiet=quiet)[0]
+
+    def solve_loads(
+        self, problems: Sequence[Problem], loads: Loads, *, quiet: bool = False
+    ) -> tuple[list[Solution], Complex[ndarray, "dofs+1 m"]]:
         unknowns, residuals = self.linear.solve(loads.vectors)
-        with serial_blas():
-            coefficients = system.coefficients(unknowns, loads.lifts)
-            distance = self.resonance_distance
-        watch.lap("solve")
+        coefficients = self.system.coefficients(unknowns, loads.lifts)
         if not quiet:
-            warn_if_singular(system, distance)
-        timings = watch.take(len(problems))
-        return solutions_of(
-            system, problems, loads, unknowns, coefficients, residuals, distance, self.evaluator, timings
-        )
+            warn_if_singular(self.system, self.resonance_distance)
+        solved = Solved(loads, unknowns, coefficients, residuals, self.resonance_distance)
+        self.watch.lap("solve")
+        return solutions_of(self.system, problems, solved, self.evaluator, self.watch.take(len(problems))), unknowns
 
 
 def new_stopwatch() -> Stopwatch:

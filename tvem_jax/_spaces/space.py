@@ -39,7 +39,7 @@ def space_of(problem: Problem, options: Options) -> Space:
     domain = domain_of(problem, options.cut)
     degree = per_cell("degree", options.degree, problem.mesh, _checks.whole)[domain.origins]
     space = space_on(domain, degree, problem, options)
-    _warn_if_far_too_low(space.waves)
+    warn_if_far_too_low(space.waves)
     return space
 
 
@@ -96,7 +96,7 @@ def degree_for(error: Float[ndarray, "#cells"] | float, span: Float[ndarray, " c
     return high
 
 
-def _warn_if_far_too_low(waves: Waves) -> None:
+def warn_if_far_too_low(waves: Waves) -> None:
     span = np.abs(waves.k) * waves.radii
     errors = truncation_errors(waves)
     if errors.max() > 0.2:

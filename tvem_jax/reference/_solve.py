@@ -15,7 +15,7 @@ from .._assembly.system import System
 from .._errors import InputError
 from .._linear.resonance import resonance_distance, warn_if_singular
 from .._problem.problem import Problem, checked_problem
-from .._solution.collect import solutions_of
+from .._solution.collect import Solved, solutions_of
 from .._solution.solution import Solution
 from .._solution.stopwatch import Stopwatch
 from .._spaces.edges import EdgeSpace
@@ -66,7 +66,7 @@ def solve(problem: Problem, degree: Degree | None = None, **options: Any) -> Sol
     distance = resonance_distance(system, solve_in_place)
     watch.lap("solve")
     warn_if_singular(system, distance)
-    return solutions_of(system, [problem], loads, unknowns, coefficients, residual, distance, evaluate, watch.take())[0]
+    return solutions_of(system, [problem], Solved(loads, unknowns, coefficients, residual, distance), evaluate, watch.take())[0]
 
 
 def _blocks(space: Space, edges: EdgeSpace, cells: list[Local]) -> list[CellBlock]:

@@ -69,7 +69,7 @@ def _operator(
     q = q[: len(d)]
     flux = solve_triangular(r, n.T, trans="T", check_finite=False).T
     p = np.eye(len(d)) - q @ q.conj().T
-    return Local(flux @ q.conj().T + (q @ flux.conj().T + s * p) @ p, q.conj().T, r), np.abs(flux).max() / s
+    return Local(flux @ q.conj().T + (q @ flux.conj().T + 2 * s * p) @ p, q.conj().T, r), np.abs(flux).max() / s
 
 
 def _resonant_modes(

@@ -1,0 +1,157 @@
+"""Solutions on disk: a NumPy .npz archive of plain arrays and one JSON header. docs/files.md has the layout."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy import ndarray
+
+from .._assembly.incident import Incoming
+from .._assembly.radiation import Exterior, Outgoing
+from .._errors import InputError
+from .._files import FilePath, existing_file, replacing
+from .._problem.fields import Field, PlaneWave, PointSource
+from .._ragged import offsets_of
+from .._solution.estimate import Estimate
+from .._solution.expansion import Evaluator, Expansion
+from .._solution.solution import Solution, Statistics
+from .._spaces.domain import Domain
+from .._spaces.waves import Waves
+from .._version import __version__
+from ..mesh._grid import Grid
+from ..mesh._mesh import Mesh
+from ..reference._waves import evaluate as reference_evaluator
+
+FORMAT, FORMAT_VERSION = "tvem-jax solution", 1
+_WAVE_ARRAYS = ("centres", "radii", "k", "degree", "evanescent", "decay")
+_SOURCES: dict[str, Any] = {"PlaneWave": PlaneWave, "PointSource": PointSource}
+
+
+def save(solution: Solution, path: FilePath) -> None:
+    expansion, estimate = solution._expansion, solution._estimate
+    arrays = {f"waves/{name}": getattr(expansion.waves, name) for name in _WAVE_ARRAYS}
+    arrays |= {"coefficients": expansion.coefficients, "indicators": estimate.indicators}
+    header = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "written_by": __version__,
+        "basis": expansion.waves.basis,
+        "reference": expansion.evaluator is reference_evaluator,
+        "statistics": asdict(solution._statistics),
+        "estimate": [estimate.total, estimate.rounding],
+        "domain": _pack_domain(expansion.domain, "domain", arrays),
+        "pieces": expansion.domain.pieces and _pack_domain(expansion.domain.pieces, "pieces", arrays),
+        "incident": expansion.incoming and _pack_incoming(expansion.incoming, arrays),
+    }
+    if (outgoing := solution._outgoing) is not None:
+        exterior = outgoing.exterior
+        arrays |= {"exterior": np.array([exterior.centre, exterior.radius, exterior.k]), "modes": outgoing.modes}
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+    with replacing(path) as draft, open(draft, "wb") as file:
+        np.savez(file, **arrays)
+
+
+def load(path: FilePath, *, incident: Field | None = None) -> Solution:
+    """Read what `Solution.save` wrote.
+
+    A file holds no code. So if the incident field was a `Field`, pass it again to have `scattered` inside
+    the mesh; all else works without it.
+    """
+    path = existing_file(path)
+    try:
+        with open(path, "rb") as file:
+            arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+        header = json.loads(arrays["header"].tobytes())
+        if header["format"] != FORMAT:
+            raise ValueError("it is another kind of archive")
+        if header["version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {header['version']}, and this release reads up to {FORMAT_VERSION}. "
+                f"Upgrade to tvem-jax {header['written_by']} or later."
+            )
+        return _unpack(header, arrays, incident)
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged, or not a file from Solution.save ({error}).") from None
+
+
+def _unpack(header: Mapping[str, Any], arrays: Mapping[str, ndarray], incident: Field | None) -> Solution:
+    pieces = header["pieces"] and _unpack_domain(header["pieces"], "pieces", arrays, None)
+    domain = _unpack_domain(header["domain"], "domain", arrays, pieces)
+    waves = Waves(header["basis"], **{name: arrays[f"waves/{name}"] for name in _WAVE_ARRAYS})
+    incoming = header["incident"] and _unpack_incoming(header["incident"], arrays, incident)
+    evaluator: Evaluator = reference_evaluator
+    if not header["reference"]:
+        from .._solution.evaluate import KernelEvaluator
+
+        evaluator = KernelEvaluator()
+    outgoing = None
+    if "modes" in arrays:
+        centre, radius, k = arrays["exterior"].tolist()
+        outgoing = Outgoing(Exterior(centre, radius.real, k), arrays["modes"])
+    total, rounding = header["estimate"]
+    return Solution(
+        Expansion(domain, waves, arrays["coefficients"], incoming, evaluator),
+        outgoing,
+        Statistics(**header["statistics"]),
+        partial(Estimate, total, arrays["indicators"], rounding),
+    )
+
+
+def _pack_domain(domain: Domain, prefix: str, arrays: dict[str, ndarray]) -> dict[str, list[str]]:
+    grid, mesh = domain.grid, domain.mesh
+    own = {name: getattr(grid, name) for name in ("vertices", "corners", "offsets")}
+    own |= {name: getattr(domain, name) for name in ("k", "density", "origins")}
+    own["bulge_ends"] = np.array(list(grid.bulges), dtype=int).reshape(-1, 2)
+    own["bulge_lengths"] = np.array(list(map(len, grid.bulges.values())), dtype=int)
+    own["bulges"] = np.concatenate([np.empty(0, complex), *grid.bulges.values()])
+    # By position: a name may hold anything, and stays in the header. Edges by their ends, not their numbers.
+    own |= {f"regions/{index}": cells for index, cells in enumerate(mesh.regions.values())}
+    own |= {f"boundaries/{index}": grid.edges[edges] for index, edges in enumerate(mesh.boundaries.values())}
+    arrays |= {f"{prefix}/{name}": array for name, array in own.items()}
+    return {"regions": list(mesh.regions), "boundaries": list(mesh.boundaries)}
+
+
+def _unpack_domain(
+    names: Mapping[str, list[str]], prefix: str, arrays: Mapping[str, ndarray], pieces: Domain | None
+) -> Domain:
+    own = {name.partition("/")[2]: array for name, array in arrays.items() if name.startswith(f"{prefix}/")}
+    series = np.split(own["bulges"], offsets_of(own["bulge_lengths"])[1:])
+    bulges = {(a, b): bulge for (a, b), bulge in zip(own["bulge_ends"].tolist(), series, strict=False)}
+    grid = Grid(own["vertices"], own["corners"], own["offsets"], bulges)
+    regions = {name: own[f"regions/{index}"] for index, name in enumerate(names["regions"])}
+    boundaries = {name: grid.find_edges(own[f"boundaries/{index}"]) for index, name in enumerate(names["boundaries"])}
+    return Domain(Mesh._of(grid, regions, boundaries), own["k"], own["density"], own["origins"], pieces)
+
+
+def _pack_incoming(incoming: Incoming, arrays: dict[str, ndarray]) -> dict[str, Any]:
+    source = incoming.source
+    if incoming.lifted is not None:
+        arrays["incident/lifted"] = incoming.lifted
+    arrays["incident/k"] = np.array(incoming.k)
+    if not isinstance(source, Field):
+        arrays |= {f"incident/{part.name}": np.array(getattr(source, part.name)) for part in fields(source)}
+    kind = next((name for name, known in _SOURCES.items() if isinstance(source, known)), "Field")
+    return {"kind": kind, "enclosed": incoming.enclosed}
+
+
+def _unpack_incoming(header: Mapping[str, Any], arrays: Mapping[str, ndarray], given: Field | None) -> Incoming:
+    k = complex(arrays["incident/k"])
+    if header["kind"] == "Field":
+        field = given or Field(_absent, _absent)
+        return Incoming(field, k, field)
+    kind = _SOURCES[header["kind"]]
+    source = kind(**{part.name: arrays[f"incident/{part.name}"] for part in fields(kind)})
+    return Incoming(source, k, source.field(k), arrays.get("incident/lifted"), header["enclosed"])
+
+
+def _absent(_: ndarray) -> NoReturn:
+    raise InputError("The incident Field was code, which a file does not hold. Pass it again: load(path, incident=...).")
