@@ -21,7 +21,6 @@ from .plane import exp_i
 from .traces import moments, quadrature, traces
 
 REGULARISATION = 1e-15
-STABILISATION = 2  # times s. Near corners and at large k·h, it gives about half the error of 1.
 RESONANCE = 1e-2  # a mode whose values on the boundary are below this share of its slopes is resonant
 _FIRST_PASS = 1e-8  # eigenvalues below this share of the largest are found again, from what is left
 
@@ -54,7 +53,7 @@ class Operator(NamedTuple):
     matrix: Inexact[Array, "rows rows"]
     projector: Inexact[Array, "waves rows"]  # Qᴴ
     triangle: Inexact[Array, "waves waves"]  # R
-    growth: Float[Array, ""]  # the largest entry of Ñ/s
+    growth: Float[Array, ""]  # the largest column norm of Ñ/s
 
 
 def cell_operator(
@@ -86,12 +85,14 @@ def _operator(
     q, r, flux = qr_and_divide(jnp.vstack([d, constraints, _penalty(sizes, REGULARISATION)]), n)
     q = q[: len(d)]
     qh = adjoint(q)
+    growth = jnp.sqrt(squared(flux).sum(axis=0).max()) / stiffness
+    # σ must outweigh Ñ, as the penalty of a discontinuous Galerkin method must, or sharp cells ring.
+    sigma = stiffness * jnp.clip(3 * growth, 2, 20)
     # A = Ñ Qᴴ + (Q Ñᴴ + σ P) P with P = I - Q Qᴴ, arranged so that no product is rows × rows × rows.
-    sigma = STABILISATION * stiffness
     w = adjoint(flux) - sigma * qh
     left, right = jnp.hstack([flux - sigma * q, q]), jnp.vstack([qh, w - (w @ q) @ qh])
     matrix = left @ right + jnp.diag(jnp.where(rows < 0, 0, sigma))
-    return Operator(matrix, qh, r, jnp.sqrt(squared(flux).max()) / stiffness)
+    return Operator(matrix, qh, r, growth)
 
 
 def _column_sizes(values: Inexact[Array, "rows waves"], slopes: Inexact[Array, "rows waves"]) -> Float[Array, " waves"]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .. import _checks
 from ..mesh._locate import locate
-from .meshes import colour_cells, draw_edges, interfaces, new_axes
+from .meshes import add_colour_bar, colour_cells, draw_edges, interfaces, new_axes
 
 if TYPE_CHECKING:
     from .._solution.solution import Solution
@@ -57,7 +57,7 @@ def _plot_field(solution: Solution, what: str, scattered: bool, ax: Axes) -> Non
     shown = ax.imshow(
         image, colours, vmin=0 if what == "abs" else -top, vmax=top, origin="lower", extent=box, interpolation_stage="rgba"
     )
-    ax.figure.colorbar(shown, ax=ax, label=label.format("$u_s$" if scattered else "$u$"))
+    add_colour_bar(shown, ax, label.format("$u_s$" if scattered else "$u$"))
 
 
 def _plot_far_field(solution: Solution, ax: Axes | None) -> Axes:

@@ -25,7 +25,7 @@ from ..mesh._mesh import Mesh
 def new_axes() -> Axes:
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot.subplots(layout="compressed")[1]
 
 
 def plot_mesh(mesh: Mesh, values: ArrayLike | None, ax: Axes | None, label: str) -> Axes:
@@ -56,8 +56,12 @@ def colour_cells(grid: Grid, values: Num[ndarray, " cells"], ax: Axes, label: st
         top = max(values.max(), 1e-300)
         norm = LogNorm(np.clip(values.min(), 1e-6 * top, 0.1 * top), top, clip=True)
     cells = ax.add_collection(_cells(grid, array=values, norm=norm, cmap="magma" if log else "viridis"))
-    bar = ax.figure.colorbar(cells, ax=ax, ticks=MaxNLocator(integer=True, min_n_ticks=1) if whole else None)
-    bar.set_label(label)
+    add_colour_bar(cells, ax, label, ticks=MaxNLocator(integer=True, min_n_ticks=1) if whole else None)
+
+
+def add_colour_bar(shown: Any, ax: Axes, label: str, **style: Any) -> None:
+    """As tall as the picture, whatever its aspect."""
+    ax.figure.colorbar(shown, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, **style)
 
 
 def interfaces(grid: Grid, kinds: Num[ndarray, "cells *traits"]) -> Bool[ndarray, " edges"]:

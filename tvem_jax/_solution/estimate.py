@@ -25,7 +25,7 @@ from .singularities import singular_corners
 # Fitted once, on the closed-form solutions, to make the estimate a few times the error.
 _LOCAL = 1.3
 _POLLUTION = 0.04
-_CORNER = 0.3
+_CORNER = 0.12
 
 
 class Estimate(NamedTuple):
@@ -120,10 +120,10 @@ def _corner_weights(problem: Problem, domain: Domain, resonance_distance: float)
     """An error at a singular corner spreads over the whole domain, as the singular function's dual does."""
     grid = domain.grid
     weights = np.ones(grid.n_cells)
-    ringing = max(1, 0.5 / (np.abs(domain.k).max() * grid.extent * resonance_distance))
+    ringing = max(1, 1 / (np.abs(domain.k).max() * grid.extent * resonance_distance))
     for corner, exponent in singular_corners(problem, domain).items():
         if exponent < 0.99:
-            cells = grid.side_cell[grid.corners == corner.vertex]
+            cells = grid.cells_at(corner.vertex)
             reach = np.minimum(grid.extent, 1 / np.abs(domain.k[cells]))
             spread = (reach / grid.radii[cells]) ** (1 - exponent) * np.sqrt(grid.extent / reach)
             weights[cells] = np.maximum(weights[cells], _CORNER * ringing * spread)

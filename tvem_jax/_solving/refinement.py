@@ -61,7 +61,8 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
 
     exhausted = layout.degree + raised > degree_for(1e-15, _spans(domain)) + _SPARE_DEGREES
     slow = marked & ((rates > _SLOW_RATE) | exhausted)
-    corners, at_corner = _corner_levels(problem, domain, errors, marked, slow, _water_level(errors, goal / 2))
+    final = _water_level(errors, goal / 2)
+    corners, at_corner = _corner_levels(problem, domain, errors, marked, slow, final)
     # A jump counts against both of its cells. Of two neighbours, the one with far less error is innocent.
     grid = domain.grid
     culprit = errors > 0.3 * grid.over_sides(np.maximum, grid.over_neighbours(errors)[grid.side_edge])
@@ -72,11 +73,28 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
         return Layout(domain, degree, raised, errors)
 
     finer, parents = _divided(domain, halve, corners)
-    shrinkage = np.log2(grid.radii[parents] / finer.grid.radii).clip(0)
-    floor = np.minimum(degree_for(goal, _spans(finer)), degree[parents]).clip(_LEAST_DEGREE + 1)
-    degree = np.maximum(np.ceil(degree[parents] - 0.7 * shrinkage), floor).astype(int)
+    # A smaller cell keeps the degrees that its parent had beyond those which k·h calls for.
+    base = degree_for(goal, _spans(finer)).clip(_LEAST_DEGREE + 1)
+    degree = base + (degree - degree_for(goal, _spans(domain)).clip(_LEAST_DEGREE + 1))[parents].clip(0)
     unchanged = np.abs(finer.grid.areas / grid.areas[parents] - 1) < 1e-6
+    if corners:
+        in_web = ~unchanged & ~halve[parents]
+        wanted = _web_degrees(domain, finer, corners, errors / final)
+        degree = np.where(in_web, np.maximum(base + 1, wanted), degree)
     return Layout(finer, degree, raised[parents] * unchanged, errors[parents])
+
+
+def _web_degrees(
+    domain: Domain, finer: Domain, corners: dict[Corner, int], excess: Float[ndarray, " cells"]
+) -> Int[ndarray, " finer"]:
+    """The singular part shrinks toward its corner, so inner rings need lower degrees than outer ones."""
+    grid, wanted = domain.grid, np.zeros(finer.grid.n_cells)
+    for corner in corners:
+        cells = grid.cells_at(corner.vertex)
+        distances = np.abs(finer.grid.centres - grid.vertices[corner.vertex]) / grid.radii[cells].max()
+        size = 100 * excess[cells].max() * np.minimum(distances, 1) ** 1.5
+        wanted = np.maximum(wanted, np.log(size) / -np.log(_ASSUMED_RATE) * (distances < 4))
+    return np.ceil(wanted).astype(int)
 
 
 def _water_level(errors: Float[ndarray, " cells"], goal: float) -> float:
@@ -98,7 +116,7 @@ def _corner_levels(
     grid, levels = domain.grid, {}
     at_corner = np.zeros(grid.n_cells, bool)
     for corner, exponent in singular_corners(problem, domain).items():
-        cells = grid.side_cell[grid.corners == corner.vertex]
+        cells = grid.cells_at(corner.vertex)
         worst = cells[errors[cells].argmax()]
         if slow[worst] or (exponent < 0.9 and marked[worst]):
             order = 2 * exponent if exponent < 1 else 2.5

@@ -88,6 +88,9 @@ class Grid:
         found = np.searchsorted(self._edge_keys, keys).clip(max=self.n_edges - 1)
         return np.where(self._edge_keys[found] == keys, found, -1)
 
+    def cells_at(self, vertex: int) -> Int[ndarray, " n"]:
+        return self.side_cell[self.corners == vertex]
+
     def series(
         self, edges: Int[ndarray, "*n"], terms: int | None = None, origin: Complex[ndarray, "*n"] | float = 0.0
     ) -> Complex[ndarray, "*n terms"]:

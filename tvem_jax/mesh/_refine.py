@@ -48,13 +48,9 @@ def refine(
     return template.named(overlay(Drawing(strokes, dividers, template.label, least_area, settled=len(strokes))))
 
 
-def cells_at(grid: Grid, corner: Corner) -> Int[ndarray, " n"]:
-    return grid.side_cell[grid.corners == corner.vertex]
-
-
 def reach_of(grid: Grid, corner: Corner) -> float:
     """The distance from a corner to the farthest vertex of the cells that touch it."""
-    near = grid.corners[np.isin(grid.side_cell, cells_at(grid, corner))]
+    near = grid.corners[np.isin(grid.side_cell, grid.cells_at(corner.vertex))]
     return float(np.abs(grid.vertices[near] - grid.vertices[corner.vertex]).max())
 
 

@@ -69,7 +69,9 @@ def _operator(
     q = q[: len(d)]
     flux = solve_triangular(r, n.T, trans="T", check_finite=False).T
     p = np.eye(len(d)) - q @ q.conj().T
-    return Local(flux @ q.conj().T + (q @ flux.conj().T + 2 * s * p) @ p, q.conj().T, r), np.abs(flux).max() / s
+    growth = np.linalg.norm(flux, axis=0).max() / s
+    sigma = s * np.clip(3 * growth, 2, 20)
+    return Local(flux @ q.conj().T + (q @ flux.conj().T + sigma * p) @ p, q.conj().T, r), growth
 
 
 def _resonant_modes(
