@@ -109,7 +109,7 @@ class Tested:
 
 def nodes_for(grid: Grid, space: EdgeSpace, edges: Int[ndarray, " n"]) -> int:
     """Enough Gauss nodes for products of the edge functions with fields that the cells resolve."""
-    return space.polynomials(edges) * 9 // 8 + (16 if grid.curved[edges].any() else 10)
+    return space.polynomials(edges) * 9 // 8 + (12 if grid.curved[edges].any() else 10)
 
 
 @cache

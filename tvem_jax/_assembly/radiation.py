@@ -14,7 +14,7 @@ from .._errors import InputError
 from .._ragged import scatter_add
 from .._spaces.edges import EdgeSpace
 from .._spaces.space import Space
-from .blocks import Block
+from .blocks import Block, times
 from .panels import Panels, Tested, nodes_for
 
 _MAX_EXTRA_MODES = 1000
@@ -43,11 +43,6 @@ class Exterior:
         """The outward derivative of each outgoing mode of unit trace."""
         half = np.arange(top + 1) / self.radius - self.k * hankel_ratios(self.k * self.radius, top)
         return np.concatenate([half[:0:-1], half])
-
-    def harmonics(self, points: Complex[ndarray, "*shape"], top: int) -> Complex[ndarray, "*shape 2*top+1"]:
-        """exp(inθ) for n = -top..top."""
-        half = np.exp(1j * np.angle(points - self.centre)[..., None] * np.arange(top + 1))
-        return np.concatenate([half[..., :0:-1].conj(), half], axis=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,36 +101,40 @@ class Radiation:
         radius, cells = self.exterior.radius, grid.neighbours[edges, 0]
         resolved = min(space.waves.stiffness[cells].max() * radius, abs(self.exterior.k) * radius + _MAX_EXTRA_MODES)
         self.top = int(resolved) + 12
-        nodes = nodes_for(grid, edge_space, edges) + int(self.top * grid.lengths[edges].max() / (4 * radius))
+        nodes = max(nodes_for(grid, edge_space, edges), int(self.top * grid.lengths[edges].max() / (2 * radius)) + 12)
         self.tested = Tested(Panels.on_boundary(space.domain, edges, nodes), edge_space)
         self.density = float(self.tested.panels.density[0])
         self._used = self.tested.dofs >= 0
         self.dofs, self._places = np.unique(self.tested.dofs[self._used], return_inverse=True)
 
     @cached_property
-    def _synthesis(self) -> Complex[ndarray, "dofs modes"]:
-        """The moments of each harmonic."""
-        local = self.tested.integrals @ self.exterior.harmonics(self.tested.panels.points, self.top)
-        table = np.zeros((len(self.dofs), 2 * self.top + 1), complex)
-        scatter_add(table, self._places, local[self._used])
+    def _synthesis(self) -> Float[ndarray, "dofs 2*top+2"]:
+        """The moments of cos nθ and sin nθ, in turn."""
+        turns = np.sign(self.tested.panels.points - self.exterior.centre)[..., None]
+        harmonics = np.ones((*turns.shape[:2], self.top + 1), complex)
+        np.cumprod(np.broadcast_to(turns, harmonics[..., 1:].shape), axis=-1, out=harmonics[..., 1:])
+        table = np.zeros((len(self.dofs), 2 * self.top + 2))
+        scatter_add(table, self._places, (self.tested.integrals @ harmonics.view(float))[self._used])
         return table
 
-    def modes(self, unknowns: Complex[ndarray, " dofs"]) -> Complex[ndarray, " modes"]:
-        return (unknowns.conj() @ self._synthesis).conj() / (2 * np.pi * self.exterior.radius)
-
-    def flux(self, unknowns: Complex[ndarray, " dofs"], exterior: Exterior | None = None) -> Complex[ndarray, " dofs"]:
-        """The moments of the outgoing field's normal derivative, given its unknowns."""
-        symbol = self._symbol if exterior is None else exterior.symbol(self.top)
-        return self._synthesis @ (symbol * self.modes(unknowns))
-
     @cached_property
-    def _symbol(self) -> Complex[ndarray, " modes"]:
-        return self.exterior.symbol(self.top)
+    def _gains(self) -> Complex[ndarray, " 2*top+2"]:
+        """The symbol over each harmonic's squared norm."""
+        gains = self.exterior.symbol(self.top)[self.top :] / (np.pi * self.exterior.radius)
+        gains[0] /= 2
+        return np.repeat(gains, 2)
+
+    def modes(self, unknowns: Complex[ndarray, " dofs"]) -> Complex[ndarray, " 2*top+1"]:
+        cos, sin = times(self._synthesis.T, unknowns[:, None]).reshape(-1, 2).T / (2 * np.pi * self.exterior.radius)
+        return np.concatenate([(cos + 1j * sin)[:0:-1], cos - 1j * sin])
+
+    def flux(self, unknowns: Complex[ndarray, " dofs"]) -> Complex[ndarray, " dofs"]:
+        """The moments of the outgoing field's normal derivative, given its unknowns."""
+        return times(self._synthesis, self._gains[:, None] * times(self._synthesis.T, unknowns[:, None]))[:, 0]
 
     @cached_property
     def block(self) -> Block:
-        scale = -1 / (2 * np.pi * self.exterior.radius * self.density)
-        matrix = (self._synthesis * (scale * self._symbol)) @ self._synthesis.conj().T
+        matrix = times(self._synthesis, -self._gains[:, None] / self.density * self._synthesis.T)
         return Block(np.array([-1]), self.dofs[None], matrix[None], np.array([0]))
 
 

@@ -21,7 +21,7 @@ from . import cache
 
 BATCH_AXIS = "batch"
 # A chunk's working set. On a CPU it should stay in cache; a GPU wants many items at once.
-_CHUNK_BYTES = {"cpu": 2**22}
+_CHUNK_BYTES = {"cpu": 2**23}
 _ACCELERATOR_CHUNK_BYTES = 2**28
 _FEW = 2  # the only other chunk size: for the handful of distinct cells in a Cartesian mesh
 
@@ -152,7 +152,8 @@ class Runner:
 
         with kernel_settings():
             executable = cache.fetch(str(signature), self.device, build)
-            layouts = [(output.shape, output.dtype) for output in executable.out_info]
+            # By name: an unpickled dtype is equal to NumPy's own, yet sends `np.add.at` down its slow path.
+            layouts = [(output.shape, output.dtype.name) for output in executable.out_info]
         _executables[signature, self.device] = executable, layouts
 
 

@@ -16,7 +16,7 @@ from ..mesh._arcs import MAX_TERMS
 # Coarse steps let neighbouring degrees share a kernel. Fine ones pay when there are many cells.
 _COARSE = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
 _FINE = np.array([4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, *_COARSE[6:]])
-_FEW_CELLS = 160
+FEW_CELLS = 160
 _TOLERATED_WASTE = 2e7  # in the units of `CellShape.work`: a few milliseconds
 
 
@@ -84,14 +84,15 @@ def cell_groups(space: Space, edges: EdgeSpace) -> list[CellGroup]:
 def _needs(space: Space, edges: EdgeSpace) -> Int[ndarray, "cells 6"]:
     """The smallest shape for each cell. Typical cells get sizes that follow from degree and edge count."""
     grid, waves = space.grid, space.waves
-    fine = grid.n_cells > _FEW_CELLS
+    fine = grid.n_cells > FEW_CELLS
     sizes = edges.sizes[grid.side_edge]
     order = bucket(waves.order, fine=fine)
     sides = np.where(grid.side_counts <= 4, 4, bucket(grid.side_counts, fine=fine))
     curved = grid.over_sides(np.logical_or, grid.curved[grid.side_edge])
-    moments = np.maximum(order, bucket(grid.over_sides(np.maximum, sizes) - 3, fine=fine)) + 3
+    longest = grid.over_sides(np.maximum, sizes)
+    moments = round_up(np.maximum(longest, order * 3 // 4), 4) if fine else np.maximum(order, bucket(longest - 4)) + 4
     if edges.bases is None:
-        nodes = round_up(moments + 3 + order // 8, 4) + 8 * curved
+        nodes = round_up(moments + 3 + order // 12, 4) + 4 * curved
     else:
         nodes = np.full(grid.n_cells, edges.bases.shape[1])
     step = np.maximum(order // 16 * 8, 8 if fine else 16)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Inexact, Int
 from numpy import ndarray
 
-from .._batches.shapes import bucket
+from .._batches.shapes import FEW_CELLS, bucket
 from .._ragged import distinct_rows
 from .._spaces.edges import resolving_polynomials
 from .._spaces.space import Space
@@ -33,7 +33,8 @@ def edge_traces(space: Space) -> EdgeTraces:
     outline = np.round(halves.view(float) / (8 * grid.rounding) + 0.123)
     models, kinds = distinct_rows(np.column_stack([outline, beside, grid.curved * np.arange(1, grid.n_edges + 1)]))
 
-    width = 2 * int(bucket(int(waves.order.max()))) + 1
+    fine = grid.n_cells > FEW_CELLS
+    width = 2 * int(bucket(int(waves.order.max()), fine=fine)) + 1
     pairs, pair = distinct_rows(beside[models])
     cells = examples[beside[models[pairs]]]
     vectors = waves.wavevectors(cells, width)
@@ -42,5 +43,6 @@ def edge_traces(space: Space) -> EdgeTraces:
     present[:, 1] &= ~((gaps < 1e-12 * waves.bandwidth[cells[:, 0], None, None]) & present[:, :1]).any(axis=2)
     vectors, half = vectors.reshape(len(pairs), -1, 2)[pair], halves[models]
     phases = vectors[..., 0] * half.real + vectors[..., 1] * half.imag
-    nodes = int(bucket(resolving_polynomials(np.max(grid.over_neighbours(waves.bandwidth) * grid.lengths) / 2)))
+    needed = resolving_polynomials(np.max(grid.over_neighbours(waves.bandwidth) * grid.lengths) / 2)
+    nodes = int(bucket(needed, fine=fine))
     return EdgeTraces(kinds, models, phases, present.reshape(len(pairs), -1)[pair], nodes)

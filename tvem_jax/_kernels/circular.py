@@ -27,26 +27,24 @@ class CircularWaves:
         """The waves at points measured from the centre, and their derivatives in x and y."""
         x, y, span = x / radius, y / radius, k * radius
         radial = _scaled_bessel(order + 1, span, jnp.sqrt(x * x + y * y))
-        _, (cos, sin) = lax.scan(
-            lambda z, _: ((z[0] * x - z[1] * y, z[0] * y + z[1] * x), z),
-            (jnp.ones_like(x), jnp.zeros_like(x)),
-            length=order + 2,
-        )
-        cos, sin = radial * cos, radial * sin
+        turn = np.array([[1.0], [-1.0]])
 
-        m = np.arange(order + 1.0)[:, None]
+        def rotated(pairs: Array) -> Array:
+            """(Im, Re) of i times a number, from its (Im, Re)."""
+            return turn * pairs[..., ::-1, :]
+
+        one = jnp.zeros((2, len(x))).at[1].set(1)
+        _, powers = lax.scan(lambda power, _: (x * power + y * rotated(power), power), one, length=order + 2)
+        table = radial[:, None] * powers
+
+        m = np.arange(order + 1.0)[:, None, None]
         log_factorial = np.cumsum(np.log(m.clip(1)), axis=0)
         gain = jnp.exp(jnp.maximum(0, m * jnp.log(jnp.abs(lax.stop_gradient(span)) / 2) - log_factorial))
         # A derivative mixes the orders m - 1 and m + 1; at m = 0 the two coincide.
-        down, up = gain * m / radius, gain * (span * k / 4) * np.where(m > 0, 1 / (m + 1), 2)
-        below = np.arange(-1, order).clip(0)
-        cos_down, sin_down, cos_up, sin_up = down * cos[below], down * sin[below], up * cos[1:], up * sin[1:]
-        pairs = (
-            (gain * sin[:-1], gain * cos[:-1]),
-            (sin_down - sin_up, cos_down - cos_up),
-            (cos_down + cos_up, -sin_down - sin_up),
-        )
-        values, dx, dy = (jnp.stack(pair, axis=1).reshape(2 * order + 2, -1)[1:] for pair in pairs)
+        lower = gain * m / radius * table[np.arange(-1, order).clip(0)]
+        upper = gain * (span * k / 4) * np.where(m > 0, 1 / (m + 1), 2) * table[1:]
+        parts = (gain * table[:-1], lower - upper, rotated(lower + upper))
+        values, dx, dy = (part.reshape(2 * order + 2, -1)[1:] for part in parts)  # without sin 0θ
         return values, dx, dy
 
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import factorial
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from .._spaces.waves import Waves
+
+# π in two parts; the first is short enough for its multiples to be exact.
+_PI_HEAD, _PI_TAIL = 3.1415926534682512, 1.2154201013012384e-10
 
 
 @dataclass(frozen=True)
@@ -35,5 +39,17 @@ class PlaneWaves:
 
 
 def exp_i(phase: Inexact[Array, "*shape"]) -> Complex[Array, "*shape"]:
-    turn = jnp.cos(phase.real) + 1j * jnp.sin(phase.real)
-    return turn * jnp.exp(-phase.imag) if jnp.iscomplexobj(phase) else turn
+    cos, sin = cos_sin(phase.real)
+    size = jnp.exp(-phase.imag) if jnp.iscomplexobj(phase) else 1
+    return lax.complex(size * cos, size * sin)
+
+
+def cos_sin(angle: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """To rounding, for |angle| < 1e6. XLA's own call the C library one number at a time on a CPU."""
+    half_turns = jnp.round(angle * (1 / np.pi))
+    rest = angle - half_turns * _PI_HEAD - half_turns * _PI_TAIL
+    sign = 1 - 2 * (half_turns - 2 * jnp.floor(half_turns / 2))
+    cos = sin = jnp.zeros_like(rest)
+    for n in range(22, -1, -2):
+        cos, sin = 1 / factorial(n) - rest**2 * cos, 1 / factorial(n + 1) - rest**2 * sin
+    return sign * cos, sign * rest * sin

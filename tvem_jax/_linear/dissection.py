@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Complex, Inexact, Int
 from numpy import ndarray
 
-from .._assembly.blocks import Block, times
+from .._assembly.blocks import Block, times, to_full
 from .._assembly.system import System
 from .._ragged import scatter_add
 from .._threads import parallel_map, serial_blas, worker_count
@@ -20,8 +20,8 @@ from .plan import Group, plan_of
 from .sparse import SparseLU
 from .tree import heights_of, tree_of
 
-_THREADED_WIDTH = 600  # fronts from this size up are worth BLAS's own threads
-_POOLED_WORK = 1e7  # groups from this many multiplications up are worth ours
+_THREADED_WIDTH = 1000  # fronts from this size up are worth BLAS's own threads
+_POOLED_WORK = 3e6  # groups from this many multiplications up are worth ours
 
 
 class Fronts(NamedTuple):
@@ -42,7 +42,7 @@ class Dissection:
         self._fronts: list[Fronts] = []
         for groups in _plan(system, sources):
             work = [group.inner.size * _width(group) ** 2 for group in groups]
-            few_and_wide = len(groups) < 2 * worker_count() and max(map(_width, groups)) > _THREADED_WIDTH
+            few_and_wide = len(groups) < worker_count() and max(map(_width, groups)) > _THREADED_WIDTH
             with nullcontext() if few_and_wide else serial_blas():
                 if few_and_wide or sum(work) < _POOLED_WORK:
                     results = [_eliminate(sources, group) for group in groups]
@@ -53,7 +53,8 @@ class Dissection:
         sources += [block for block in system.blocks if block.cells[0] < 0]
         left = np.unique(np.concatenate([block.dofs.ravel() for block in sources]))
         left = left[~system.fixed[left]]
-        self._rest = SparseLU(sources, left, system.scales) if len(left) else None
+        with nullcontext() if len(left) > _THREADED_WIDTH else serial_blas():
+            self._rest = SparseLU(to_full(sources, left, system.n_dofs), left, system.scales) if len(left) else None
 
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         for inner, outer, inverse, upper, lower in self._fronts:
@@ -81,7 +82,7 @@ def _plan(system: System, blocks: Sequence[Block]) -> list[list[Group]]:
     pattern, plan = slot.get("last", (None, None))
     if pattern != digest.digest():
         heights = heights_of(tree_of(grid), system.blocks, system.n_dofs)[0]
-        plan = plan_of(tree_of(grid), blocks, heights, system.fixed)
+        plan = plan_of(tree_of(grid), blocks, heights, system.fixed, to_root=len(blocks) < len(system.blocks))
         slot["last"] = digest.digest(), plan
     return plan
 

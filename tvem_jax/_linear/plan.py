@@ -11,6 +11,7 @@ from numpy import ndarray
 
 from .._assembly.blocks import Block
 from .._ragged import offsets_of, padded_ranges, unroll
+from .._threads import worker_count
 from .tree import Tree
 
 _GROUP_ENTRIES = 2**19  # the fronts of a group should stay in cache
@@ -43,23 +44,26 @@ class _Source(NamedTuple):
 
 
 def plan_of(
-    tree: Tree, blocks: Sequence[Block], heights: Int[ndarray, " dofs+1"], fixed: Bool[ndarray, " dofs+1"]
+    tree: Tree, blocks: Sequence[Block], heights: Int[ndarray, " dofs+1"], fixed: Bool[ndarray, " dofs+1"], *, to_root: bool
 ) -> list[list[Group]]:
-    """Stages from the leaves up. Each takes its inflow from the groups of the stage before, or from `blocks`."""
+    """Stages from the leaves up. Each takes its inflow from the groups of the stage before, or from `blocks`.
+
+    Two patches are left; or one, with `to_root`, for when some unknowns stay for other reasons.
+    """
     sources = [
         _Source(np.where(fixed[block.dofs], -1, block.dofs), tree.leaves[block.cells], np.iscomplexobj(block.matrices))
         for block in blocks
     ]
     stages = []
-    for height in _stage_heights(tree.depth):
+    for height in _stage_heights(tree.depth if to_root else max(tree.depth - 1, 0)):
         stages.append(_stage(sources, heights, height, 1 << (tree.depth - height)))
         sources = [_Source(group.outer, group.leaves, group.is_complex) for group in stages[-1]]
     return stages
 
 
-def _stage_heights(depth: int) -> list[int]:
-    """Four patches at a time while copying dominates, then two, which saves arithmetic. Two are left."""
-    return sorted({height for height in (0, 2, *range(4, depth), depth - 1) if 0 <= height < max(depth, 1)})
+def _stage_heights(last: int) -> list[int]:
+    """Four patches at a time while copying dominates, and then two, which saves arithmetic."""
+    return [height for height in range(last + 1) if height != 1 or last == 1]
 
 
 def _stage(sources: list[_Source], heights: Int[ndarray, " dofs+1"], height: int, n_patches: int) -> list[Group]:
@@ -106,12 +110,15 @@ def _like_sized(widths: Int[ndarray, " patches"], is_complex: Bool[ndarray, " pa
     work: Float[ndarray, " patches"] = widths.astype(float) ** 3
     if len(widths) * work.max() < _NEGLIGIBLE_WORK:
         return [np.arange(len(widths))]
+    work[is_complex] *= 3
+    share = max(work.sum() / (2 * worker_count()), 2 * _NEGLIGIBLE_WORK)  # so that all threads stay busy
     groups = []
     for alike in (is_complex, ~is_complex):
         rest = np.flatnonzero(alike)[np.argsort(-widths[alike], kind="stable")]
         while len(rest):
             first = rest[0]
-            rest_work = work[rest[: max(1, _GROUP_ENTRIES // max(widths[first], 1) ** 2)]]
+            room = min(_GROUP_ENTRIES // max(widths[first], 1) ** 2, int(share / max(work[first], 1)) + 1)
+            rest_work = work[rest[: max(1, room)]]
             waste = np.cumsum(0.75 * work[first] - rest_work)
             count = max(1, np.count_nonzero(waste < _NEGLIGIBLE_WORK))
             groups.append(rest[:count])

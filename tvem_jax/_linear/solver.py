@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 from numpy import ndarray
 
-from .._assembly.blocks import multiply
+from .._assembly.blocks import multiply, to_sparse
 from .._assembly.system import System
 from .._errors import AccuracyWarning, InputError, warn
 from .._spaces.space import truncation_errors
@@ -88,10 +88,10 @@ def _whole_lu(system: System) -> Factors:
     """The sparse LU of the whole matrix, in the nested dissection order."""
     heights, leaves = heights_of(tree_of(system.space.grid), system.blocks, system.n_dofs)
     order = np.lexsort((heights, leaves | ((1 << heights) - 1)))
-    if system.fixed.all():
+    if not len(order := order[~system.fixed[order]]):
         return Dissection(system)
     try:
-        return SparseLU(system.blocks, order[~system.fixed[order]], system.scales)
+        return SparseLU(to_sparse(system.blocks, order, system.n_dofs), order, system.scales)
     except np.linalg.LinAlgError:
         raise _singular() from None
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from jaxtyping import Complex, Float, Int
 from numpy import ndarray
+from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from .._assembly.blocks import Block, to_sparse
 from .._errors import InputError
 
 _PIVOT_THRESHOLD = 0.01  # 0 would keep the ordering exactly, and gives wrong answers without a word
@@ -17,15 +15,11 @@ _MAX_ENTRIES = 2**31 - 1  # SuperLU's indices have 32 bits
 
 
 class SparseLU:
-    """The factors of the blocks' sum among the unknowns `order`, eliminated in that order."""
+    """The factors of a matrix whose rows are the unknowns `order`, eliminated in that order."""
 
-    def __init__(self, blocks: Sequence[Block], order: Int[ndarray, " n"], scales: Float[ndarray, " dofs+1"]) -> None:
-        entries = sum(block.dofs.size * block.dofs.shape[1] for block in blocks)
-        if entries > _MAX_ENTRIES:
-            raise InputError(f"The matrix has {entries:.3g} entries, too many for SciPy's splu; use fewer cells.")
-        numbers = np.full(len(scales), -1)
-        numbers[order] = np.arange(len(order))
-        matrix = to_sparse(blocks, numbers)
+    def __init__(self, matrix: csc_array, order: Int[ndarray, " n"], scales: Float[ndarray, " dofs+1"]) -> None:
+        if matrix.nnz > _MAX_ENTRIES:
+            raise InputError(f"The matrix has {matrix.nnz:.3g} entries, too many for SciPy's splu; use fewer cells.")
         # splu does not equilibrate, whatever its options say.
         self._order, self._weights = order, scales[order] ** -0.5
         matrix.data *= self._weights[matrix.indices] * np.repeat(self._weights, np.diff(matrix.indptr))

@@ -59,7 +59,8 @@ def legendre_sizes(grid: Grid, waves: Waves) -> Int[ndarray, " edges"]:
     """Enough moments to tell a cell's waves apart: one for each radian of the fastest on half the edge."""
     turns = grid.over_neighbours(waves.stiffness) * grid.lengths / 2
     # Boundary terms on a curve use the projected trace, which must then be as good as the waves.
-    turns += (grid.curved & (grid.edge_cells.min(axis=1) < 0)) * (2 + grid.over_neighbours(waves.order) / 6)
+    rim = grid.curved & (grid.edge_cells.min(axis=1) < 0)
+    turns = np.maximum(turns, rim * (0.6 * turns + 2 + grid.over_neighbours(waves.order) / 5))
     # The nudge keeps congruent edges alike when rounding puts them on either side of a whole number.
     return np.ceil(turns + SPARE_MOMENTS - 1e-6).astype(int)
 

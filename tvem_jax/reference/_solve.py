@@ -43,7 +43,7 @@ def solve(problem: Problem, degree: Degree | None = None, **options: Any) -> Sol
 
     system = System(problem, space, edges, _blocks(space, edges, cells))
     loads = system.loads([problem])
-    matrix = to_sparse(system.blocks, np.append(np.arange(system.n_dofs), -1))
+    matrix = to_sparse(system.blocks, np.arange(system.n_dofs), system.n_dofs)
     free = np.flatnonzero(~system.fixed)
     unknowns = np.where(system.fixed[:, None], loads.vectors, 0)
     load = (loads.vectors[:-1] - matrix @ unknowns[:-1])[free]
@@ -77,5 +77,5 @@ def _blocks(space: Space, edges: EdgeSpace, cells: list[Local]) -> list[CellBloc
             dofs.append(np.arange(next_free, next_free := next_free + local.modes.shape[1]))
         matrix, projector, divisor = (array[None] for array in local[:3] if array is not None)
         modes = None if local.modes is None else local.modes[None]
-        blocks.append(CellBlock(np.array([cell]), np.concatenate(dofs)[None], matrix, np.zeros(1, int), projector, divisor, modes))
+        blocks.append(CellBlock(np.array([cell]), np.concatenate(dofs)[None], matrix, np.zeros(1, int), projector, divisor, modes, triangular=False))
     return blocks
