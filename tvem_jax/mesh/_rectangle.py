@@ -35,10 +35,10 @@ def check_cell_count(request: str, count: float, limit: int = MAX_CELLS) -> None
         )
 
 
-def checked_bounds(bounds: Any) -> Bounds:
-    box = _checks.real_array("bounds", bounds)
+def checked_bounds(bounds: Any, name: str = "bounds") -> Bounds:
+    box = _checks.real_array(name, bounds)
     if box.shape != (4,) or box[0] >= box[2] or box[1] >= box[3]:
-        raise InputError(f"bounds must be (xmin, ymin, xmax, ymax) with min < max, got {_checks.show(bounds)}.")
+        raise InputError(f"{name} must be (xmin, ymin, xmax, ymax) with min < max, got {_checks.show(bounds)}.")
     return box[0], box[1], box[2], box[3]
 
 
