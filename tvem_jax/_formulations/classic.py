@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
 
 from .._assembly.blocks import CellBlock
 from .._batches.runner import Job, Runner
@@ -54,10 +56,12 @@ def _local_operators(space: Space, runner: Runner) -> tuple[EdgeSpace, list[Cell
     return edges, blocks
 
 
-def _warn_if_resonant(space: Space, distances: np.ndarray) -> None:
+def _warn_if_resonant(space: Space, distances: Float[ndarray, "cells 2"]) -> None:
     # In a smaller cell the nearest eigenvalue is Neumann's zero, which does no harm.
     large = np.abs(space.waves.k) * space.waves.radii > 1
-    near = (distances < _NEAR_RESONANCE**2) & large[:, None]
+    # A thin cell has waves that nearly meet either condition at any k, so its distances count for less.
+    roundness = np.minimum(1, space.grid.areas / space.waves.radii**2)[:, None] ** np.array([1, 2])
+    near = (distances < _NEAR_RESONANCE**2 * roundness) & large[:, None]
     if near.any():
         kinds = " and ".join(np.array(["Neumann", "Dirichlet"])[near.any(axis=0)])
         warn(

@@ -88,10 +88,9 @@ def _operator(
     growth = jnp.sqrt(squared(flux).sum(axis=0).max()) / stiffness
     # σ must outweigh Ñ, as the penalty of a discontinuous Galerkin method must, or sharp cells ring.
     sigma = stiffness * jnp.clip(3 * growth, 2, 20)
-    # A = Ñ Qᴴ + (Q Ñᴴ + σ P) P with P = I - Q Qᴴ, arranged so that no product is rows × rows × rows.
-    w = adjoint(flux) - sigma * qh
-    left, right = jnp.hstack([flux - sigma * q, q]), jnp.vstack([qh, w - (w @ q) @ qh])
-    matrix = left @ right + jnp.diag(jnp.where(rows < 0, 0, sigma))
+    # A = Ñ Qᴴ + (Q Ñᴴ + σ P) P. The second P must meet the rounded first one, to cancel its rounding.
+    p = jnp.diag(rows >= 0) - q @ qh
+    matrix = sigma * p + jnp.hstack([flux, q]) @ jnp.vstack([qh, (adjoint(flux) - sigma * qh) @ p])
     return Operator(matrix, qh, r, growth)
 
 

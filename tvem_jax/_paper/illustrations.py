@@ -16,8 +16,8 @@ from numpy import ndarray
 from .._checks import as_xy
 from .._polynomials import gauss
 from .._spaces.waves import Waves
-from ..mesh import Mesh, voronoi
-from .setups import ANGLES, Row, exact_solution
+from ..mesh import Mesh
+from .setups import ANGLES, Row, exact_solution, voronoi_mesh
 
 _SAMPLES = 121  # a side
 
@@ -102,7 +102,7 @@ def _draw_eigenvalues(figure: Figure, rows: list[Row]) -> None:
 def _mesh_rows() -> list[Row]:
     return [
         {"cells": count, "cell": index, "x": x, "y": y}
-        for count, mesh in ((count, voronoi(count)) for count in (16, 64, 128))
+        for count, mesh in ((count, voronoi_mesh(count)) for count in (16, 64, 128))
         for index, cell in enumerate(mesh.cells)
         for x, y in mesh.points[cell].tolist()
     ]

@@ -11,11 +11,16 @@ from .._problem.fields import Field
 from .._problem.media import Piecewise
 from .._problem.problem import Problem
 from ..exact import interface
-from ..mesh._mesh import Mesh
+from ..mesh import Mesh, voronoi
 
 Row = dict[str, Any]
 K1, K2 = 14, 7
 ANGLES = {1: 75, 2: 50}  # degrees, by test case
+
+
+def voronoi_mesh(cells: int) -> Mesh:
+    """Lightly relaxed: further steps would turn 16 cells into squares."""
+    return voronoi(cells, iterations=4)
 
 
 def exact_solution(case: int) -> Field:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import cache, partial
 
-from ..mesh import graded, layer_degrees, layers, rectangle, voronoi
+from ..mesh import graded, layer_degrees, layers, rectangle
 from ..mesh._mesh import Mesh
 from .convergence import Panel, Run, Series, Study
-from .setups import cut_problem, fitted_problem
+from .setups import cut_problem, fitted_problem, voronoi_mesh
 
 _MESHES = ("Cartesian", "Voronoi")
 _CELL_COUNTS = {"Cartesian": (4, 16, 64, 256, 1024), "Voronoi": (16, 64, 128, 256, 512, 1024)}
@@ -15,7 +15,7 @@ _CELL_COUNTS = {"Cartesian": (4, 16, 64, 256, 1024), "Voronoi": (16, 64, 128, 25
 
 @cache
 def _mesh(meshes: str, cells: int) -> Mesh:
-    return voronoi(cells) if meshes == "Voronoi" else rectangle(round(cells**0.5), round(cells**0.5))
+    return voronoi_mesh(cells) if meshes == "Voronoi" else rectangle(round(cells**0.5), round(cells**0.5))
 
 
 def _fitted(case: int, meshes: str, cells: int, q1: int, q2: int, evanescent: int) -> Run:

@@ -143,6 +143,8 @@ def _elements_4(cursor: Cursor, size: str, groups: dict[tuple[int, int], tuple[i
 
 
 def _assembled(nodes: Nodes, blocks: Blocks, names: dict[tuple[int, int], str]) -> RawMesh:
+    if names and not any(groups for _, groups, _ in blocks):
+        warn("The file lists names, but no element has one: gmsh drops them from version 2.2 under Mesh.SaveAll. Save as 4.1.")
     tags, points = nodes
     order, elements = np.argsort(tags), []
     for code, groups, node_tags in blocks:

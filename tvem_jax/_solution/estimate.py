@@ -44,7 +44,7 @@ def estimate_of(expansion: Expansion, problem: Problem, outgoing: Outgoing | Non
     # The error in energy shifts the problem's resonances, and the nearest one turns that into an L2 error.
     energy = local * (waves.stiffness / np.abs(waves.k)) ** 2
     pollution = min(1.0, _POLLUTION * energy.sum() / resonance_distance)
-    squares = _LOCAL**2 * local * _corner_weights(problem, domain, resonance_distance) ** 2
+    squares = local * (_LOCAL * _corner_weights(problem, domain, resonance_distance)) ** 2
     squares += pollution**2 * energy / energy.sum().clip(1e-300)
     squares += _averaging_squares(domain) * intensities * domain.grid.areas.sum() / norm
     rounding = _rounding(expansion, resonance_distance)
@@ -120,7 +120,7 @@ def _corner_weights(problem: Problem, domain: Domain, resonance_distance: float)
     """An error at a singular corner spreads over the whole domain, as the singular function's dual does."""
     grid = domain.grid
     weights = np.ones(grid.n_cells)
-    ringing = max(1, 1 / (np.abs(domain.k).max() * grid.extent * resonance_distance))
+    ringing = max(1, 2.5 / (max(1, np.abs(domain.k).max() * grid.extent) ** 1.5 * resonance_distance))
     for corner, exponent in singular_corners(problem, domain).items():
         if exponent < 0.99:
             cells = grid.cells_at(corner.vertex)

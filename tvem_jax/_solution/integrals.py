@@ -13,6 +13,7 @@ from .. import _checks
 from .._assembly.panels import Panels
 from .._errors import InputError, unknown_name
 from .._problem.fields import Field, gradients_of, values_of
+from .._spaces.edges import turns_on_edges
 from ..mesh._quadrature import cell_rules
 from .expansion import Expansion, slopes_of
 
@@ -44,9 +45,7 @@ def errors_of(expansion: Expansion, exact: Field) -> Errors:
 
 def edge_nodes(expansion: Expansion, edges: Int[ndarray, " n"]) -> int:
     """Enough Gauss nodes for products of the traces on these edges."""
-    grid = expansion.domain.grid
-    turns = grid.over_neighbours(expansion.waves.stiffness)[edges] * grid.lengths[edges] / 2
-    return int(1.1 * turns.max()) + 10
+    return int(1.1 * turns_on_edges(expansion.domain.grid, expansion.waves)[edges].max()) + 10
 
 
 def flux_through(expansion: Expansion, edges: Int[ndarray, " n"], cells: Int[ndarray, " n"]) -> float:

@@ -60,13 +60,13 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
         return Layout(domain, layout.degree + raised, raised, errors)
 
     exhausted = layout.degree + raised > degree_for(1e-15, _spans(domain)) + _SPARE_DEGREES
-    slow = marked & ((rates > _SLOW_RATE) | exhausted)
-    final = _water_level(errors, goal / 2)
-    corners, at_corner = _corner_levels(problem, domain, errors, marked, slow, final)
     # A jump counts against both of its cells. Of two neighbours, the one with far less error is innocent.
     grid = domain.grid
     culprit = errors > 0.3 * grid.over_sides(np.maximum, grid.over_neighbours(errors)[grid.side_edge])
-    halve = slow & culprit & ~at_corner & (grid.radii > 1e8 * grid.rounding)
+    slow = marked & culprit & ((rates > _SLOW_RATE) | exhausted)
+    final = _water_level(errors, goal / 2)
+    corners, at_corner = _corner_levels(problem, domain, errors, marked, slow, final)
+    halve = slow & ~at_corner & (grid.radii > 1e8 * grid.rounding)
     raised[halve | at_corner | exhausted] = 0
     degree = layout.degree + raised
     if not corners and not halve.any():

@@ -55,9 +55,18 @@ class EdgeSpace:
         return values * active[:, None]
 
 
+def turns_on_edges(grid: Grid, waves: Waves) -> Float[ndarray, " edges"]:
+    """The radians through which the fastest wave turns on half of each edge.
+
+    However thin a cell is, its edges together get a third more than its 2·degree waves.
+    """
+    perimeters = grid.over_sides(np.add, grid.lengths[grid.side_edge])
+    return grid.over_neighbours(np.maximum(waves.stiffness, 5.4 * waves.order / perimeters)) * grid.lengths / 2
+
+
 def legendre_sizes(grid: Grid, waves: Waves) -> Int[ndarray, " edges"]:
-    """Enough moments to tell a cell's waves apart: one for each radian of the fastest on half the edge."""
-    turns = grid.over_neighbours(waves.stiffness) * grid.lengths / 2
+    """Enough moments to tell a cell's waves apart: one for each radian, and a spare."""
+    turns = turns_on_edges(grid, waves)
     # Boundary terms on a curve use the projected trace, which must then be as good as the waves.
     rim = grid.curved & (grid.edge_cells.min(axis=1) < 0)
     turns = np.maximum(turns, rim * (0.6 * turns + 2 + grid.over_neighbours(waves.order) / 5))

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..mesh._grid import Grid
-from .edges import SPARE_MOMENTS
+from .edges import SPARE_MOMENTS, turns_on_edges
 from .waves import Waves
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -19,7 +19,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 def estimated_bytes(grid: Grid, waves: Waves) -> float:
     """Cell matrices and projectors, and factors that grow as N log N."""
-    sizes = grid.over_neighbours(waves.stiffness) * grid.lengths / 2 + SPARE_MOMENTS + 0.5
+    sizes = turns_on_edges(grid, waves) + SPARE_MOMENTS + 0.5
     rows, columns = grid.over_sides(np.add, sizes[grid.side_edge]), waves.counts.astype(float)
     entry = 8 if waves.basis == "circular" and not np.iscomplexobj(waves.k) else 16
     cells = np.sum(rows**2 + rows * columns + columns**2)

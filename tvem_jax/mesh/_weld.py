@@ -93,19 +93,23 @@ def _reach(grid: Grid) -> tuple[Int[ndarray, " rim"], Float[ndarray, " vertices"
     """The boundary vertices, and how far each may be moved."""
     sides = np.flatnonzero(grid.edge_cells[grid.side_edge].min(axis=1) < 0)
     edges, cells = grid.side_edge[sides], grid.side_cell[sides]
-    scale = np.minimum(grid.lengths[edges], grid.areas[cells] / grid.radii[cells])
+    scale = grid.areas[cells] / grid.radii[cells]
     reach = np.full(len(grid.vertices), np.inf)
     np.minimum.at(reach, grid.edges[edges].ravel(), _GAP * np.repeat(scale, 2))
     return np.unique(grid.edges[edges]), reach
 
 
 def _twins(grid: Grid) -> Int[ndarray, " vertices"]:
+    from scipy.sparse import csr_array
     from scipy.spatial import cKDTree
 
     rim, reach = _reach(grid)
     pairs = rim[cKDTree(as_xy(grid.vertices[rim])).query_pairs(reach[rim].max(), output_type="ndarray")]
     close = np.abs(grid.vertices[pairs[:, 0]] - grid.vertices[pairs[:, 1]]) <= reach[pairs].min(axis=1)
-    return lowest_linked(len(grid.vertices), pairs[close])
+    # Two vertices of one cell are the ends of a tiny edge, or the shores of a notch.
+    incidence = csr_array((np.ones(len(grid.corners)), (grid.corners, grid.side_cell)), (len(reach), grid.n_cells))
+    strangers = (incidence[pairs[:, 0]] * incidence[pairs[:, 1]]).sum(axis=1) == 0
+    return lowest_linked(len(grid.vertices), pairs[close & strangers])
 
 
 def _hanging_chains(grid: Grid) -> dict[tuple[int, int], list[int]]:
@@ -122,8 +126,8 @@ def _hanging_chains(grid: Grid) -> dict[tuple[int, int], list[int]]:
     ends = grid.edges[edges[row]]
     owner = grid.neighbours[edges[row], 0]
     allowed = np.minimum(reach[vertex], _GAP * grid.areas[owner] / grid.radii[owner])
-    on_edge = (np.abs(foot - grid.vertices[vertex]) <= allowed) & (np.abs(t) < 1)
-    found = np.flatnonzero(on_edge & (vertex[:, None] != ends).all(axis=1))
+    on_edge = (np.abs(foot - grid.vertices[vertex]) <= allowed) & (np.abs(foot[:, None] - grid.vertices[ends]).min(axis=1) > allowed)
+    found = np.flatnonzero(on_edge)
     chains: dict[tuple[int, int], list[int]] = {}
     for hit in found[np.argsort(t[found])]:
         if vertex[hit] not in grid.corners[grid.offsets[owner[hit]] : grid.offsets[owner[hit] + 1]]:

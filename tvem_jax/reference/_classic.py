@@ -28,7 +28,7 @@ def local_operators(space: Space) -> tuple[EdgeSpace, list[Local]]:
     for edge, length in enumerate(space.grid.lengths):
         phases = edge_phases(space, edge, vectors)
         eigenvalues, eigenvectors = np.linalg.eigh(length * _gram(phases, phases))
-        kept = eigenvalues > space.filter_tolerance
+        kept = np.flatnonzero(eigenvalues > space.filter_tolerance)[::-1]
         edges.append(_Edge(phases, eigenvectors[:, kept] * np.sqrt(length / eigenvalues[kept])))
     cells = [_cell(space, edges, cell, own) for cell, own in enumerate(vectors)]
     return edge_space_of([edge.series() for edge in edges]), cells

@@ -1,0 +1,50 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+import xarray
+from distributed import Client, LocalCluster
+
+import tvem_jax as tv
+from tests.helpers import ROOT
+from tests.sweeps.test_sweep import build, measure
+from tvem_jax._cli import main
+
+AXES = {"angle": np.linspace(0.4, 1.4, 5), "k": np.linspace(4, 6, 6)}
+
+
+@pytest.fixture(scope="module")
+def client():
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, env={"PYTHONPATH": str(ROOT)}, **local) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(client, tmp_path):
+    def measure_or_die(u):
+        if u._expansion.waves.k.max() > 5.5 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").write_text(str(os.getpid()))
+            os.kill(os.getpid(), signal.SIGKILL)
+        return measure(u) | {"process": os.getpid(), "factors": id(u._expansion.evaluator)}
+
+    results = tv.sweep(build, AXES, measure_or_die, client=client, store=tmp_path / "s.zarr", degree=8)
+    assert int((tmp_path / "killed").read_text()) != os.getpid()
+    assert os.getpid() not in results.process
+    assert (results.factors == results.factors.isel(angle=0)).all()  # points with one operator stayed together
+    xarray.testing.assert_allclose(results.probes, tv.sweep(build, AXES, measure, degree=8).probes, rtol=1e-11)
+    xarray.testing.assert_equal(xarray.open_zarr(tmp_path / "s.zarr").load(), results)
+
+
+def test_a_failure_on_a_worker_is_recorded(client):
+    with pytest.warns(tv.AccuracyWarning, match="1 of 3 points failed.*must be positive"):
+        results = tv.sweep(build, {"k": [4, -1, 5]}, measure, client=client, degree=8)
+    assert results.status.values.tolist() == [1, 2, 1]
+
+
+def test_the_command_sweeps_on_a_scheduler(client, tmp_path):
+    case = (ROOT / "examples/cases/interface.toml").read_text().replace("tol = 1e-11", "degree = 16")
+    (tmp_path / "case.toml").write_text(f"{case}\n[output]\nprobes = [[0.1, 0.2]]\n[sweep]\nmedia.air.k = [6, 7]\n")
+    assert main(["sweep", str(tmp_path / "case.toml"), "--scheduler", client.scheduler.address]) == 0
+    expected = [tv.exact.interface(14, k, np.radians(75))([(0.1, 0.2)]) for k in (6, 7)]
+    assert np.allclose(xarray.open_zarr(tmp_path / "case-results/sweep.zarr").probes, expected, rtol=1e-10)
