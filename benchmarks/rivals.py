@@ -113,11 +113,11 @@ def scattering(
     return solve
 
 
-def plane_wave_dg(k: float, angle: float, degree: int, quads: bool) -> Callable[[], Result]:
+def plane_wave_dg(k: float, angle: float, degree: int) -> Callable[[], Result]:
     """NGSTrefftz's plane waves in the ultra weak formulation, on an 8×8 mesh."""
     from ngstrefftz import trefftzfespace
 
-    mesh = square_mesh(8, quads)
+    mesh = square_mesh(8, quads=True)
 
     def solve() -> Result:
         with ng.TaskManager():
