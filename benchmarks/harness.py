@@ -71,6 +71,12 @@ def _measure(make: Callable[..., Task], arguments: tuple[Any, ...], repeats: int
     return row | {"warm": warm, "stages": stages}
 
 
+def _warm(make: Callable[..., Task], arguments: tuple[Any, ...]) -> tuple[float, dict[str, float]]:
+    task = make(*arguments)
+    task.work()
+    return fastest(task.work, 1.5, 2)
+
+
 def _search(make: Callable[..., Task], ladders: Sequence[Sequence[tuple[Any, ...]]], goal: float) -> list[Row]:
     warnings.simplefilter("ignore")
     tried = []
@@ -90,12 +96,22 @@ class Report:
     rows: list[Row] = field(default_factory=list)
     ratios: list[Row] = field(default_factory=list)
     curves: dict[str, Any] = field(default_factory=dict)  # the labels `x` and `y`, and `lines` by name
+    _makers: dict[str, tuple[Callable[..., Task], bool]] = field(default_factory=dict)
 
     def measure(self, name: str, make: Callable[..., Task], *arguments: Any, repeats: int = 3, rival: bool = False) -> Row:
         """Cold is the first call in a new process, with no compile cache; warm is the best later one."""
         environment = {"TVEM_CACHE": "0", **(RIVAL_ENVIRONMENT if rival else {})}
         row = isolated(_measure, make, arguments, repeats, environment=environment)
+        self._makers[name] = make, rival
         return self.add({"name": name, "arguments": arguments, **row})
+
+    def rematch(self, *rows: Row, rounds: int = 3) -> None:
+        """Time rows again, in turn, and keep each one's best: a shared machine's speed drifts over minutes."""
+        for row in rows * rounds:
+            make, rival = self._makers[row["name"]]
+            warm, stages = isolated(_warm, make, row["arguments"], environment=RIVAL_ENVIRONMENT if rival else None)
+            row["warm"] = min(row["warm"], warm)
+            row["stages"] = {name: min(spent, row["stages"][name]) for name, spent in stages.items()}
 
     def add(self, row: Row) -> Row:
         self.rows.append(row)

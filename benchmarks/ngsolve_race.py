@@ -59,12 +59,14 @@ def run(report: Report) -> None:
         for kind, target in targets[k1].items():
             ladders = [interface_ladder(kind, cells, k1, report.device) for cells in counts[k1][kind]]
             ours = report.best(f"tvem-jax, case 1, k1 = {k1}, {kind}", interface_task, ladders, 1e-8)
+            report.rematch(rival, ours, rounds=1)
             report.ratio(f"case 1, k1 = {k1}, to 1e-8, {kind}: NGSolve over ours", rival["warm"] / ours["warm"], least=target)
 
     ladders = [[(size, order, layer) for order in range(int(7 + 22 * size), 19)] for size in (0.12, 0.15, 0.2, 0.3) for layer in (0.2, 0.3, 0.45)]
     rival = report.best("NGSolve, disc", rival_disc_task, ladders, 1e-8, rival=True)
-    shapes = [(radius, outer, inner) for radius in (1.05, 1.1, 1.2) for outer, inner in ((0.2, 0.4), (0.26, 0.4), (0.26, 0.5), (0.35, 0.45))]
-    ours = report.best("tvem-jax, disc", disc_task, [[(*shape, extra, report.device) for extra in range(12, 30)] for shape in shapes], 1e-8)
+    shapes = [(radius, outer, inner) for radius in (1.05, 1.1, 1.15) for outer in (0.2, 0.28, 0.35) for inner in (0.3, 0.4, 0.45)]
+    ours = report.best("tvem-jax, disc", disc_task, [[(*shape, extra, report.device) for extra in range(12, 22)] for shape in shapes], 1e-8)
+    report.rematch(rival, ours, rounds=4)
     report.ratio("penetrable disc, to 1e-8: NGSolve over ours", rival["warm"] / ours["warm"], least=10)
 
 

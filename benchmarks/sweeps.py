@@ -73,10 +73,12 @@ def gradient_task(device: str | None) -> Task:
 def run(report: Report) -> None:
     single = report.measure("one solve", interface_task, "voronoi", CELLS, K1, DEGREE, {"device": report.device})
     ours = {name: report.measure(label, sweep_task, name, report.device, repeats=2) for name, label in (("angle", "1000 angles"), ("k1", "200 wave numbers"))}
+    gradient = report.measure("a gradient", gradient_task, report.device)
+    report.rematch(single, ours["angle"], gradient, rounds=2)
     report.ratio("1000 angles over one solve", ours["angle"]["warm"] / single["warm"], most=20)
     loop = report.measure("200 wave numbers, NumPy reference", reference_task, repeats=0)
     report.ratio("200 wave numbers: the reference over ours", loop["warm"] / ours["k1"]["warm"], least=5)
-    report.ratio("a gradient over one solve", report.measure("a gradient", gradient_task, report.device)["warm"] / single["warm"], most=2)
+    report.ratio("a gradient over one solve", gradient["warm"] / single["warm"], most=2)
     few, many = (report.measure(f"{100 * count} points", sweep_task, count, report.device, repeats=0) for count in (10, 100))
     report.ratio("peak memory at 10,000 points over that at 1,000", many["peak MB"] / few["peak MB"], most=1.1)
     if rivals_installed():

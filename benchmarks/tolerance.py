@@ -56,6 +56,7 @@ def run(report: Report) -> None:
         for tol in (1e-4, 1e-10):
             fixed = report.best(f"{name}, best degree for {tol:g}", smooth_task, [[(name, device | {"degree": q}) for q in range(4, 40)]], tol)
             adaptive = report.measure(f"{name}, tol={tol:g}", smooth_task, name, device | {"tol": tol})
+            report.rematch(fixed, adaptive, rounds=1)
             report.ratio(f"{name}, to {tol:g}: tol over the best fixed degree", adaptive["warm"] / fixed["warm"], most=3)
     if not rivals_installed():
         return
@@ -65,6 +66,7 @@ def run(report: Report) -> None:
     ladders = [[(levels, size, device | {"degree": q}) for q in range(8, 25, 2)] for levels in (2, 3, 4) for size in (0.4, 0.6)]
     fixed = report.best("square, best grading and degree", partial(square_task, truth), ladders, 1e-6)
     adaptive = report.measure("square, tol=1e-06", partial(square_task, truth), 0, 0.5, device | {"tol": 1e-6})
+    report.rematch(rival, fixed, adaptive, rounds=1)
     report.ratio("penetrable square, to 1e-6: NGSolve over our best grading and degree", rival["warm"] / fixed["warm"])
     report.ratio("penetrable square, to 1e-6: NGSolve over tol from a coarse mesh", rival["warm"] / adaptive["warm"])
 

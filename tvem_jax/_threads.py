@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+
 T = TypeVar("T")
 U = TypeVar("U")
 
@@ -29,6 +31,9 @@ def worker_count() -> int:
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
+    # Once it has freed a block of this size, glibc reuses smaller ones instead of faulting them in anew each
+    # time, which takes a fifth of a small solve. The block is never touched, so it costs nothing.
+    np.empty(30 * 2**20, dtype=np.uint8)
     return ThreadPoolExecutor(worker_count(), thread_name_prefix="tvem")
 
 

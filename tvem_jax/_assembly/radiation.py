@@ -134,7 +134,11 @@ class Radiation:
 
     @cached_property
     def block(self) -> Block:
-        matrix = times(self._synthesis, -self._gains[:, None] / self.density * self._synthesis.T)
+        table, gains = self._synthesis, -self._gains / self.density
+        # Only the modes that radiate, or all under loss, have an imaginary part.
+        lossy = table[:, : np.flatnonzero(np.abs(gains.imag) > 1e-18 * np.abs(gains)).max() + 1]
+        matrix = np.empty((len(table),) * 2, complex)
+        matrix.real, matrix.imag = (table * gains.real) @ table.T, (lossy * gains.imag[: lossy.shape[1]]) @ lossy.T
         return Block(np.array([-1]), self.dofs[None], matrix[None], np.array([0]))
 
 

@@ -14,8 +14,8 @@ from .._spaces.space import Space
 from ..mesh._arcs import MAX_TERMS
 
 # Coarse steps let neighbouring degrees share a kernel. Fine ones pay when there are many cells.
-_COARSE = np.array([8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
-_FINE = np.array([4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, *_COARSE[6:]])
+_COARSE = np.array([8, 16, 24, 32, 40, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
+_FINE = np.array([4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, *_COARSE[7:]])
 FEW_CELLS = 160
 _TOLERATED_WASTE = 2e7  # in the units of `CellShape.work`: a few milliseconds
 
@@ -89,16 +89,17 @@ def _needs(space: Space, edges: EdgeSpace) -> Int[ndarray, "cells 6"]:
     order = bucket(waves.order, fine=fine)
     sides = np.where(grid.side_counts <= 4, 4, bucket(grid.side_counts, fine=fine))
     curved = grid.over_sides(np.logical_or, grid.curved[grid.side_edge])
+    typical = np.maximum(np.minimum(order, 16), order - 8)
     longest = grid.over_sides(np.maximum, sizes)
-    moments = round_up(np.maximum(longest, order * 3 // 4), 4) if fine else np.maximum(order, bucket(longest - 4)) + 4
+    moments = round_up(np.maximum(longest, order * 3 // 4), 4) if fine else np.maximum(typical, bucket(longest - 4)) + 4
     if edges.bases is None:
         nodes = round_up(moments + 3 + order // 12, 4) + 4 * curved
     else:
         nodes = np.full(grid.n_cells, edges.bases.shape[1])
-    step = np.maximum(order // 16 * 8, 8 if fine else 16)
+    step = np.maximum(order // 24 * 8, 8 if fine else 16)
     rows = round_up(grid.over_sides(np.add, sizes), step)
     if not fine:
-        rows = np.maximum(rows, round_up(7 * order // 2 + 3 * sides, step))
+        rows = np.maximum(rows, round_up(3 * order + 2 * sides + 8 * (order <= 16), step))
     return np.column_stack([order, sides, np.where(curved, MAX_TERMS, 2), moments, nodes, rows])
 
 

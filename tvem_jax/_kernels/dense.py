@@ -38,13 +38,19 @@ def squared(values: Inexact[Array, "*shape"]) -> Float[Array, "*shape"]:
     return (values.conj() * values).real
 
 
-@looped_on_cpu
 def qr_and_divide(
-    matrix: Inexact[Array, "m n"], other: Inexact[Array, "rows n"]
-) -> tuple[Inexact[Array, "m n"], Inexact[Array, "n n"], Inexact[Array, "rows n"]]:
-    """The thin factors Q and R of `matrix`, and `other`·R⁻¹."""
-    q, r = lax.linalg.qr(matrix, full_matrices=False)
-    return q, r, lax.linalg.triangular_solve(r, other, left_side=False, lower=False)
+    matrix: Inexact[Array, "m n"], other: Inexact[Array, "rows n"], keep: int
+) -> tuple[Inexact[Array, "keep n"], Inexact[Array, "n n"], Inexact[Array, "rows n"]]:
+    """Of the thin factors Q and R of `matrix`: the first `keep` rows of Q, R, and `other`·R⁻¹."""
+
+    # The loop hands over transposes, which are in LAPACK's order already.
+    @looped_on_cpu
+    def transposed(matrix: Array, other: Array) -> tuple[Array, Array, Array]:
+        q, r = lax.linalg.qr(matrix.T, full_matrices=False)
+        return q[:keep].T, r.T, lax.linalg.triangular_solve(r, other.T, left_side=False, lower=False).T
+
+    q, r, quotient = transposed(matrix.T, other.T)
+    return q.T, r.T, quotient.T
 
 
 @looped_on_cpu

@@ -82,8 +82,7 @@ def _operator(
     stiffness: Float[Array, ""],
 ) -> Operator:
     sizes = _column_sizes(d, n / stiffness)
-    q, r, flux = qr_and_divide(jnp.vstack([d, constraints, _penalty(sizes, REGULARISATION)]), n)
-    q = q[: len(d)]
+    q, r, flux = qr_and_divide(jnp.vstack([d, constraints, _penalty(sizes, REGULARISATION)]), n, len(d))
     qh = adjoint(q)
     growth = jnp.sqrt(squared(flux).sum(axis=0).max()) / stiffness
     # σ must outweigh Ñ, as the penalty of a discontinuous Galerkin method must, or sharp cells ring.
@@ -110,8 +109,8 @@ def boundary_modes(
     weights = np.sqrt(gauss(values.shape[-1])[1])
     v, dv = ((samples * weights).reshape(len(samples), -1).T for samples in (values, slopes))
     stacked = jnp.vstack([v, dv, _penalty(_column_sizes(v, dv), 1e-9)])
-    q, _, inverse = qr_and_divide(stacked, jnp.eye(v.shape[1], dtype=v.dtype))
-    return q[: len(v)], q[len(v) : 2 * len(v)], inverse
+    q, _, inverse = qr_and_divide(stacked, jnp.eye(v.shape[1], dtype=v.dtype), 2 * len(v))
+    return q[: len(v)], q[len(v) :], inverse
 
 
 def resonant_cell_operator(
