@@ -23,6 +23,8 @@ def show(value: object) -> str:
 
 
 def number(name: str, value: Any) -> complex:
+    if type(value) in (int, float) and abs(value) < 1e300:  # sweeps come here often
+        return complex(value)
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex) or not cmath.isfinite(value):

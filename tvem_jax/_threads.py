@@ -16,6 +16,7 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 _MAX_WORKERS = 8  # more only queue for the interpreter lock
+_THREAD_NAME = "tvem-jax-pool"
 _lock = threading.Lock()
 _holders = 0
 _limiter: Any = None
@@ -34,13 +35,20 @@ def _pool(process: int) -> ThreadPoolExecutor:
     # Once it has freed a block of this size, glibc reuses smaller ones instead of faulting them in anew each
     # time, which takes a fifth of a small solve. The block is never touched, so it costs nothing.
     np.empty(30 * 2**20, dtype=np.uint8)
-    return ThreadPoolExecutor(worker_count(), thread_name_prefix="tvem")
+    return ThreadPoolExecutor(worker_count(), thread_name_prefix=_THREAD_NAME)
 
 
 def parallel_map(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
-    if len(items) < 2 or worker_count() < 2:
+    # A task that waited for others in its own pool could wait for ever.
+    if len(items) < 2 or worker_count() < 2 or threading.current_thread().name.startswith(_THREAD_NAME):
         return [function(item) for item in items]
     return list(_pool(os.getpid()).map(function, items))
+
+
+def column_shares(count: int) -> list[slice]:
+    """Right-hand sides by thread. A thread pays off from about eight."""
+    threads = max(1, min(worker_count(), count // 8))
+    return [slice(count * index // threads, count * (index + 1) // threads) for index in range(threads)]
 
 
 @cache

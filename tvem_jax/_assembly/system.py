@@ -15,6 +15,7 @@ from .._problem.problem import Problem
 from .._ragged import scatter_add, unroll
 from .._spaces.edges import EdgeSpace
 from .._spaces.space import Space
+from .._threads import column_shares, parallel_map
 from .blocks import Block, CellBlock, times
 from .boundary import Boundary
 from .incident import Incoming, incoming_of
@@ -101,11 +102,16 @@ class System:
     ) -> Complex[ndarray, "m cells waves"]:
         waves = self.space.waves
         result = np.zeros((len(lifts), len(waves.k), waves.counts.max()), complex)
-        for block in self.cell_blocks:
-            local = unknowns[block.dofs]
-            for column, lift in enumerate(lifts):
-                if lift is not None:
-                    local[..., column] -= lift.offsets[block.dofs, 0] * lift.cells[block.cells, None]
-            own = block.coefficients(local)[:, : result.shape[2]]
-            result[:, block.cells, : own.shape[1]] = own.transpose(2, 0, 1)
+
+        def recover(columns: slice) -> None:
+            share = np.ascontiguousarray(unknowns[:, columns])
+            for block in self.cell_blocks:
+                local = share[block.dofs]
+                for column, lift in enumerate(lifts[columns]):
+                    if lift is not None:
+                        local[..., column] -= lift.offsets[block.dofs, 0] * lift.cells[block.cells, None]
+                own = block.coefficients(local)[:, : result.shape[2]]
+                result[columns, block.cells, : own.shape[1]] = own.transpose(2, 0, 1)
+
+        parallel_map(recover, column_shares(len(lifts)))
         return result

@@ -20,7 +20,7 @@ from .._errors import AccuracyWarning, InputError, unknown_name, warn
 from .._problem.media import per_cell
 from .._problem.problem import Problem, checked_problem
 from .._solving.adaptive import adapt
-from .._solving.operator import new_stopwatch, operators_of
+from .._solving.operator import new_stopwatch, operator_of
 from .._spaces.options import DEFAULT_TOLERANCE, Options
 from .._spaces.space import space_of, space_on, warn_if_far_too_low
 from ..mesh._locate import locate
@@ -121,7 +121,7 @@ class _Model:
             domain = replace(domain, **{quantity: merged if merged.imag.any() else merged.real.copy()})
         space = space_on(domain, self.space.waves.degree, self.problem, self.options)
         warn_if_far_too_low(space.waves)
-        operator = next(operators_of([self.problem], [space], self.options, watch))
+        operator = operator_of(self.problem, space, self.options, watch)
         cells = np.arange(domain.grid.n_cells)
         parameters = [Parameter(quantity, np.isin(cells, domain.mesh.regions[region])) for quantity, region in names]
         state = Linearisation(self.problem, operator, parameters, self.cells, self.probes)

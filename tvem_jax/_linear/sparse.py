@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 from jaxtyping import Complex, Float, Int
 from numpy import ndarray
@@ -23,6 +25,7 @@ class SparseLU:
         # splu does not equilibrate, whatever its options say.
         self._order, self._weights = order, scales[order] ** -0.5
         matrix.data *= self._weights[matrix.indices] * np.repeat(self._weights, np.diff(matrix.indptr))
+        self._lock = threading.Lock()
         options = {"SymmetricMode": True}
         try:
             self._factors = splu(matrix, "NATURAL", diag_pivot_thresh=_PIVOT_THRESHOLD, options=options)
@@ -31,4 +34,5 @@ class SparseLU:
 
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         weights = self._weights[:, None]
-        vectors[self._order] = weights * self._factors.solve(weights * vectors[self._order], "T" if transpose else "N")
+        with self._lock:  # SuperLU makes no promise about threads
+            vectors[self._order] = weights * self._factors.solve(weights * vectors[self._order], "T" if transpose else "N")

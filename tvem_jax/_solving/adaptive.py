@@ -17,7 +17,7 @@ from .._spaces.edges import legendre_sizes
 from .._spaces.memory import TooLargeError
 from .._spaces.options import DEFAULT_TOLERANCE, Options
 from .._spaces.space import Space, space_on
-from .operator import Operator, new_stopwatch, operators_of
+from .operator import Operator, new_stopwatch, operator_of
 from .refinement import Layout, first_layout, refined
 
 _SAFETY = 0.7  # the estimate must fall below this share of the tolerance
@@ -38,7 +38,7 @@ def adapt(problem: Problem, options: Options) -> tuple[Operator, Solution]:
     best: tuple[Operator, Solution] | None = None
     estimates: list[float] = []
     while True:
-        operator = next(operators_of([problem], [space], options, watch))
+        operator = operator_of(problem, space, options, watch)
         solution = operator.solve([problem], quiet=True)[0]
         watch.restart()
         estimates.append(solution.estimate)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from collections.abc import Sequence
+from contextlib import nullcontext
 
 from jaxtyping import Complex
 from numpy import ndarray
@@ -20,7 +20,7 @@ from .._solution.solution import Solution
 from .._solution.stopwatch import Stopwatch
 from .._spaces.options import Options
 from .._spaces.space import Space
-from .._threads import serial_blas
+from .._threads import parallel_map, serial_blas
 
 
 class Operator:
@@ -29,10 +29,9 @@ class Operator:
         self.linear = LinearSolver(system, options.solver)
         self.evaluator = KernelEvaluator(options.device)
         watch.lap("factorization")
-
-    @cached_property
-    def resonance_distance(self) -> float:
-        return resonance_distance(self.system, partial(self.linear.factors.solve_in_place, transpose=False))
+        with serial_blas():
+            self.resonance_distance = resonance_distance(system, self.linear.solve_roughly)
+        watch.lap("solve")
 
     def solve(self, problems: Sequence[Problem], *, quiet: bool = False) -> list[Solution]:
         """As one block of loads. Time that was booked before goes to the first solutions."""
@@ -60,17 +59,25 @@ def new_stopwatch() -> Stopwatch:
 
 def operators_of(
     problems: Sequence[Problem], spaces: Sequence[Space], options: Options, watch: Stopwatch
-) -> Iterator[Operator]:
-    """The kernels run on all spaces at once; each is then factorised when it is asked for."""
+) -> list[Operator]:
+    """The kernels run on all spaces at once, and then each is factorised in a thread of its own."""
     runner = Runner(options.device)
     watch.lap("setup")
     local = FORMULATIONS[options.method].local_operators(spaces, runner)
     watch.lap("matrices")
     shared = watch.take(len(spaces))
-    for problem, space, (edge_space, blocks) in zip(problems, spaces, local, strict=True):
+
+    def factorised(index: int) -> Operator:
         own = new_stopwatch()
         own.seconds.update(shared)
         with serial_blas():
-            system = System(problem, space, edge_space, blocks)
+            system = System(problems[index], spaces[index], *local[index])
         own.lap("assembly")
-        yield Operator(system, options, own)
+        return Operator(system, options, own)
+
+    with serial_blas() if len(spaces) > 1 else nullcontext():
+        return parallel_map(factorised, range(len(spaces)))
+
+
+def operator_of(problem: Problem, space: Space, options: Options, watch: Stopwatch) -> Operator:
+    return operators_of([problem], [space], options, watch)[0]

@@ -92,7 +92,7 @@ def _web_degrees(
     for corner in corners:
         cells = grid.cells_at(corner.vertex)
         distances = np.abs(finer.grid.centres - grid.vertices[corner.vertex]) / grid.radii[cells].max()
-        size = 100 * excess[cells].max() * np.minimum(distances, 1) ** 1.5
+        size = 20 * excess[cells].max() * np.minimum(distances, 1) ** 1.7
         wanted = np.maximum(wanted, np.log(size) / -np.log(_ASSUMED_RATE) * (distances < 4))
     return np.ceil(wanted).astype(int)
 
@@ -118,8 +118,10 @@ def _corner_levels(
     for corner, exponent in singular_corners(problem, domain).items():
         cells = grid.cells_at(corner.vertex)
         worst = cells[errors[cells].argmax()]
-        if slow[worst] or (exponent < 0.9 and marked[worst]):
-            order = 2 * exponent if exponent < 1 else 2.5
+        # A weak singularity shows as slow convergence, or as an error that k·h cannot explain.
+        suspect = exponent < 0.9 or (not corner.benign and errors[worst] > 1000 * allowed)
+        if slow[worst] or (suspect and marked[worst]):
+            order = 2 * exponent if exponent < 1 else 3
             room = np.log2(grid.radii[cells].min() / (1e6 * grid.rounding))
             count = int(min(np.log2(errors[worst] / allowed) / order + 1, _MOST_LEVELS, room))
             at_corner[cells] = True

@@ -15,7 +15,7 @@ from .._solution.solution import Solution
 from .._spaces.options import Degree, Options
 from .._spaces.space import space_of
 from .adaptive import adapt, is_accurate
-from .operator import Operator, new_stopwatch, operators_of
+from .operator import Operator, new_stopwatch, operator_of
 
 
 def solve(
@@ -112,4 +112,4 @@ class Factorization:
 def fixed_operator(problem: Problem, options: Options) -> Operator:
     watch = new_stopwatch()
     find_device(options.device)
-    return next(operators_of([problem], [space_of(problem, options)], options, watch))
+    return operator_of(problem, space_of(problem, options), options, watch)

@@ -20,9 +20,9 @@ from .._spaces.space import space_of
 from ..mesh._mesh import Mesh
 from .grid import Point
 
-_BLOCK = 64  # right-hand sides solved at once, on up to
-_BLOCK_CELLS = 1024  # this many cells; on more, fewer
-_BATCH_CELLS = 256  # problems are put through the kernels together until they have this many cells
+_BLOCK = 128  # right-hand sides solved at once, on up to
+_BLOCK_CELLS = 512  # this many cells; on more, fewer
+_BATCH_CELLS = 1024  # problems are put through the kernels together until they have this many cells
 _BATCH_PROBLEMS = 16
 
 
@@ -102,7 +102,7 @@ class Worker:
             with collecting_warnings() as notes:
                 watch = new_stopwatch()
                 spaces = [space_of(run[0].problem, self._options(run)) for run in runs]
-                operators = [] if notes else list(operators_of(problems, spaces, self.options, watch))
+                operators = [] if notes else operators_of(problems, spaces, self.options, watch)
         except Exception:
             return {}
         return {} if notes else {run[0].key: operator for run, operator in zip(runs, operators, strict=True)}

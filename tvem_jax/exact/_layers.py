@@ -43,7 +43,7 @@ def layers(
     numbers = np.array([_checks.wave_number(f"k[{index}]", value) for index, value in enumerate(k)])
     densities = np.array([_checks.positive(f"density[{index}]", value) for index, value in enumerate(density)])
     stack = _Stack(numbers, densities, levels, angle)
-    field = field_from_formulas(lambda z: stack.parts(z)[0], lambda z: np.stack(stack.parts(z)[1:], axis=-1))
+    field = field_from_formulas(lambda z: stack.parts(z)[0].copy(), lambda z: np.stack(stack.parts(z)[1:], axis=-1))
     return LayeredField(field.value, field.gradient, complex(stack.amplitudes[0, 1]), complex(stack.amplitudes[-1, 0]))
 
 
@@ -51,6 +51,7 @@ class _Stack:
     def __init__(
         self, k: Complex[ndarray, " layers"], density: Float[ndarray, " layers"], heights: Float[ndarray, " layers-1"], angle: float
     ) -> None:
+        self._last: tuple[ndarray, tuple[ndarray, ...]] | None = None
         self.heights, self.kx = heights, k[0] * np.cos(angle)
         ky = np.sqrt((k - self.kx) * (k + self.kx))
         self.ky = np.where(ky.imag < -ky.real, -ky, ky)  # the root that rises or decays
@@ -77,7 +78,15 @@ class _Stack:
         return np.array([up, down]), np.array([1j * ky * up, -1j * ky * down])
 
     def parts(self, z: Complex[ndarray, " n"]) -> tuple[Complex[ndarray, " n"], ...]:
+        """The value and both derivatives. The gradient is mostly asked for right after the value."""
         z = np.asarray(z)
+        if (last := self._last) is not None and np.array_equal(last[0], z):
+            self._last = None
+            return last[1]
+        self._last = last = z, self._parts(z)
+        return last[1]
+
+    def _parts(self, z: Complex[ndarray, " n"]) -> tuple[Complex[ndarray, " n"], ...]:
         layers, profile = np.searchsorted(self.heights, z.imag), np.empty((2, *z.shape), complex)
         for layer, (first, second) in enumerate(self.amplitudes):
             inside = layers == layer
