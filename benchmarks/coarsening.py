@@ -11,7 +11,11 @@ from .problems import ANGLE, case_1, fresh, misfit
 def task(size: float | None, degree: int, device: str | None) -> Task:
     # Triangles between the centres and the corners of Voronoi cells: about 5,800.
     cells = tv.mesh.voronoi(1000)
-    fans = [(a, b, len(cells.points) + index) for index, cell in enumerate(cells.cells) for a, b in zip(cell, [*cell[1:], cell[0]], strict=True)]
+    fans = [
+        (a, b, len(cells.points) + index)
+        for index, cell in enumerate(cells.cells)
+        for a, b in zip(cell, [*cell[1:], cell[0]], strict=True)
+    ]
     triangles = tv.Mesh([*cells.points, *cells.centers], fans)
     mesh = fresh(triangles.with_regions(water=lambda x: x[:, 1] < 0, air=lambda x: x[:, 1] > 0))
     return Task(
@@ -25,7 +29,9 @@ def run(report: Report) -> None:
     ladders = [[(size, degree, report.device) for degree in range(14, 33, 2)] for size in (0.35, 0.5)]
     merged = report.best("merged, the merging included", task, ladders, 1e-8)
     report.ratio("triangles over merged cells: time, the merging included", fine["warm"] / merged["warm"])
-    report.ratio("triangles over merged cells: time of the solve alone", fine["stages"]["total"] / merged["stages"]["total"])
+    report.ratio(
+        "triangles over merged cells: time of the solve alone", fine["stages"]["total"] / merged["stages"]["total"]
+    )
     report.ratio("triangles over merged cells: unknowns", fine["n_dofs"] / merged["n_dofs"])
 
 

@@ -27,8 +27,16 @@ def study(solver: str, device: str) -> None:
 
 
 def process(solver: str, device: str | None, **environment: str) -> Row:
-    command = [sys.executable, "-W", "ignore", "-c", f"from benchmarks.first_call import study; study({solver!r}, {device or ''!r})"]
-    seconds, result = timed(lambda: subprocess.run(command, env=os.environ | environment, capture_output=True, check=True, timeout=900))
+    command = [
+        sys.executable,
+        "-W",
+        "ignore",
+        "-c",
+        f"from benchmarks.first_call import study; study({solver!r}, {device or ''!r})",
+    ]
+    seconds, result = timed(
+        lambda: subprocess.run(command, env=os.environ | environment, capture_output=True, check=True, timeout=900)
+    )
     return json.loads(result.stdout) | {"cold": seconds, "warm": seconds}
 
 
@@ -38,10 +46,18 @@ def run(report: Report) -> None:
         return report.add({"name": name} | min(runs, key=lambda row: row["cold"]))["cold"]
 
     reference = best("NumPy reference", "reference")
-    report.ratio("no compile cache: ours over the reference", best("tvem-jax, no cache", "jax", TVEM_CACHE="0") / reference, most=3)
+    report.ratio(
+        "no compile cache: ours over the reference",
+        best("tvem-jax, no cache", "jax", TVEM_CACHE="0") / reference,
+        most=3,
+    )
     with tempfile.TemporaryDirectory() as folder:
         process("jax", report.device, TVEM_CACHE_DIR=folder)
-        report.ratio("cache on disk: ours over the reference", best("tvem-jax, cache on disk", "jax", TVEM_CACHE_DIR=folder) / reference, most=1)
+        report.ratio(
+            "cache on disk: ours over the reference",
+            best("tvem-jax, cache on disk", "jax", TVEM_CACHE_DIR=folder) / reference,
+            most=1,
+        )
 
 
 if __name__ == "__main__":

@@ -33,7 +33,10 @@ class Task(NamedTuple):
 
 
 def isolated(function: Callable[..., Any], *arguments: Any, environment: dict[str, str] | None = None) -> Any:
-    with mock.patch.dict(os.environ, environment or {}), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with (
+        mock.patch.dict(os.environ, environment or {}),
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+    ):
         return pool.submit(function, *arguments).result()
 
 
@@ -65,7 +68,10 @@ def _measure(make: Callable[..., Task], arguments: tuple[Any, ...], repeats: int
     task = make(*arguments)
     cold, result = timed(task.work)
     row = {"cold": cold, "cold stages": getattr(result, "timings", {}), "peak MB": peak_megabytes()}
-    row |= {"error": float(task.error(result)), **{name: getattr(result, name, None) for name in ("n_dofs", "residual")}}
+    row |= {
+        "error": float(task.error(result)),
+        **{name: getattr(result, name, None) for name in ("n_dofs", "residual")},
+    }
     del result
     warm, stages = fastest(task.work, 2.0, repeats) if repeats else (cold, row["cold stages"])
     return row | {"warm": warm, "stages": stages}
@@ -98,7 +104,9 @@ class Report:
     curves: dict[str, Any] = field(default_factory=dict)  # the labels `x` and `y`, and `lines` by name
     _makers: dict[str, tuple[Callable[..., Task], bool]] = field(default_factory=dict)
 
-    def measure(self, name: str, make: Callable[..., Task], *arguments: Any, repeats: int = 3, rival: bool = False) -> Row:
+    def measure(
+        self, name: str, make: Callable[..., Task], *arguments: Any, repeats: int = 3, rival: bool = False
+    ) -> Row:
         """Cold is the first call in a new process, with no compile cache; warm is the best later one."""
         environment = {"TVEM_CACHE": "0", **(RIVAL_ENVIRONMENT if rival else {})}
         row = isolated(_measure, make, arguments, repeats, environment=environment)
@@ -123,7 +131,13 @@ class Report:
         return row
 
     def best(
-        self, name: str, make: Callable[..., Task], ladders: Iterable[Iterable[tuple[Any, ...]]], goal: float, *, rival: bool = False
+        self,
+        name: str,
+        make: Callable[..., Task],
+        ladders: Iterable[Iterable[tuple[Any, ...]]],
+        goal: float,
+        *,
+        rival: bool = False,
     ) -> Row:
         """Climb each ladder of settings until the error meets `goal`, and measure the fastest that does."""
         ladders = [list(ladder) for ladder in ladders]
@@ -153,13 +167,22 @@ def machine(device: str | None) -> Row:
         cpu = next((line.split(":")[1].strip() for line in info.read_text().splitlines() if "model name" in line), cpu)
     versions = {dist.name.lower(): dist.version for dist in metadata.distributions() if dist.name.lower() in _PACKAGES}
     settings = {name: value for name, value in os.environ.items() if name.startswith(("OPENBLAS", "OMP_", "XLA_"))}
-    return {"cpu": cpu, "cores": os.cpu_count(), "device": device or "default", "python": platform.python_version(), **versions, **settings}
+    return {
+        "cpu": cpu,
+        "cores": os.cpu_count(),
+        "device": device or "default",
+        "python": platform.python_version(),
+        **versions,
+        **settings,
+    }
 
 
 def run_scripts(scripts: Sequence[Callable[[Report], None]]) -> None:
     from .pictures import draw
 
-    parser = argparse.ArgumentParser(description=sys.modules[scripts[0].__module__].__doc__ if len(scripts) == 1 else None)
+    parser = argparse.ArgumentParser(
+        description=sys.modules[scripts[0].__module__].__doc__ if len(scripts) == 1 else None
+    )
     parser.add_argument("--device", help="cpu, gpu or gpu:N")
     parser.add_argument("--output", type=Path, default=Path("output/benchmarks"))
     arguments = parser.parse_args()

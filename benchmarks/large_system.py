@@ -46,15 +46,23 @@ def run(report: Report) -> None:
         report.rematch(ours, rounds=1)
         fast, slow = ours["stages"], theirs["stages"]
         report.ratio(f"matrices, {basis}: the reference over ours", slow["matrices"] / fast["matrices"], least=15)
-        report.ratio(f"linear solve, {basis}: splu's factorisation over all of ours", slow["factorization"] / (fast["factorization"] + fast["solve"]), least=8)
+        report.ratio(
+            f"linear solve, {basis}: splu's factorisation over all of ours",
+            slow["factorization"] / (fast["factorization"] + fast["solve"]),
+            least=8,
+        )
         report.ratio(f"relative residual, {basis}", ours["residual"], most=1e-12)
         report.ratio(f"whole solve, {basis}: the reference over ours", theirs["warm"] / ours["warm"], least=5)
         report.ratio(f"peak memory in GB, {basis}", ours["peak MB"] * 2**20 / 1e9, most=2)
         if basis == "circular":
-            stacked = report.best("stacked NumPy, matrices only", stacked_task, [[(chunk,)] for chunk in (32, 64, 128, 512)], 1e-9)
+            stacked = report.best(
+                "stacked NumPy, matrices only", stacked_task, [[(chunk,)] for chunk in (32, 64, 128, 512)], 1e-9
+            )
             evaluation = report.measure("a million points", evaluation_task, report.device)
             report.rematch(ours, stacked)
-            report.ratio("matrices, circular: stacked NumPy over ours", stacked["warm"] / ours["stages"]["matrices"], least=1.5)
+            report.ratio(
+                "matrices, circular: stacked NumPy over ours", stacked["warm"] / ours["stages"]["matrices"], least=1.5
+            )
             report.ratio("a million points over the whole solve", evaluation["warm"] / ours["warm"], most=1)
 
 

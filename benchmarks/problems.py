@@ -39,6 +39,8 @@ def case_1(mesh: tv.Mesh, k1: float, angle: float = ANGLE) -> tv.Problem:
     return tv.Problem(mesh, {"water": k1, "air": k1 / 2}, tv.Impedance(tv.exact.interface(k1, k1 / 2, angle)))
 
 
-def interface_task(kind: str, cells: int, k1: float, degree: Any, options: dict[str, Any], reference: bool = False) -> Task:
+def interface_task(
+    kind: str, cells: int, k1: float, degree: Any, options: dict[str, Any], reference: bool = False
+) -> Task:
     mesh, solve = fresh(two_media(kind, cells)), tv.reference.solve if reference else tv.solve
     return Task(lambda: solve(case_1(mesh(), k1), degree, **options), misfit(tv.exact.interface(k1, k1 / 2, ANGLE)))

@@ -121,7 +121,10 @@ def plane_wave_dg(k: float, angle: float, degree: int) -> Callable[[], Result]:
 
     def solve() -> Result:
         with ng.TaskManager():
-            trial, test = (trefftzfespace(mesh, order=degree, eq=eq, complex=True, dgjumps=True) for eq in ("helmholtz", "helmholtzconj"))
+            trial, test = (
+                trefftzfespace(mesh, order=degree, eq=eq, complex=True, dgjumps=True)
+                for eq in ("helmholtz", "helmholtzconj")
+            )
             trial.SetCoeff(k)
             test.SetCoeff(k)
             u, v, n = trial.TrialFunction(), test.TestFunction(), ng.specialcf.normal(2)

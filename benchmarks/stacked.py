@@ -17,7 +17,10 @@ def cell_matrices(space: Space, chunk: int) -> list[list[tuple[np.ndarray, ...]]
     groups = cell_groups(space, EdgeSpace(legendre_sizes(space.grid, space.waves)))
     with serial_blas():
         return [
-            parallel_map(partial(_chunk, space, group), [slice(start, start + chunk) for start in range(0, len(group.models), chunk)])
+            parallel_map(
+                partial(_chunk, space, group),
+                [slice(start, start + chunk) for start in range(0, len(group.models), chunk)],
+            )
             for group in groups
         ]
 
@@ -43,12 +46,14 @@ def _waves(order: int, z: np.ndarray, span: np.ndarray, normals: np.ndarray) -> 
     gain = np.maximum(1, (span / 2) ** m / np.cumprod(m.clip(1), axis=0))
     slopes = table[1:] * normals.conj() * (-gain * span**2 / 4 * np.where(m > 0, 1 / (m + 1), 2))
     slopes[1:] += table[:-2] * normals * (gain * m)[1:]
-    return tuple(np.stack([part.imag, part.real], axis=1).reshape(-1, *z.shape)[1:] for part in (gain * table[:-1], slopes))
+    return tuple(
+        np.stack([part.imag, part.real], axis=1).reshape(-1, *z.shape)[1:] for part in (gain * table[:-1], slopes)
+    )
 
 
 def _chunk(space: Space, group: CellGroup, part: slice) -> tuple[np.ndarray, ...]:
     shape, cells, rows, roots = group.shape, group.models[part], group.rows[part], group.roots[part]
-    series, radii, s = group.series[part], space.waves.radii[cells, None], space.waves.stiffness[cells, None, None]
+    series, radii, s = (group.series[part], space.waves.radii[cells, None], space.waves.stiffness[cells, None, None])
     z = (series[..., :1] + series[..., 1:] * gauss(shape.nodes)[0]).reshape(len(cells), -1)
     normals = np.repeat(-1j * np.sign(roots) * np.sign(series[..., 1]) / radii, shape.nodes, axis=1)
     scale = np.take_along_axis(np.abs(roots), rows // shape.moments, axis=1) * (rows >= 0)
@@ -60,11 +65,17 @@ def _chunk(space: Space, group: CellGroup, part: slice) -> tuple[np.ndarray, ...
         for table in _waves(shape.order, z / radii, space.waves.k[cells, None] * radii, normals)
     )
     sizes = np.sqrt(np.sum(d * d + (n / s) ** 2, axis=1))
-    q, r = np.linalg.qr(np.concatenate([d, 1e-15 * np.sqrt(shape.width) * sizes[:, None] * np.eye(shape.width)], axis=1))
+    q, r = np.linalg.qr(
+        np.concatenate([d, 1e-15 * np.sqrt(shape.width) * sizes[:, None] * np.eye(shape.width)], axis=1)
+    )
     q, flux = q[:, : shape.rows], np.ascontiguousarray(n.mT)
     for row in range(shape.width):
         flux[:, row, None] = (flux[:, row, None] - r[:, None, :row, row] @ flux[:, :row]) / r[:, row, row, None, None]
     qh = np.ascontiguousarray(q.mT)
     sigma = np.clip(3 * np.linalg.norm(flux, axis=2).max(axis=1)[:, None, None], 2 * s, 20 * s)
     p = (rows >= 0)[:, None] * np.eye(shape.rows) - q @ qh
-    return sigma * p + np.concatenate([flux.mT, q], axis=2) @ np.concatenate([qh, (flux - sigma * qh) @ p], axis=1), qh, r
+    return (
+        sigma * p + np.concatenate([flux.mT, q], axis=2) @ np.concatenate([qh, (flux - sigma * qh) @ p], axis=1),
+        qh,
+        r,
+    )

@@ -20,7 +20,9 @@ SQUARE_K = 8
 def smooth_task(name: str, options: dict[str, Any]) -> Task:
     if name == "disc":
         mesh = fresh(tv.mesh.from_shapes(tv.Circle((0, 0), 1.5), {"disc": tv.Circle((0, 0), 1)}, size=0.4))
-        return Task(lambda: tv.solve(scatterer(mesh(), "disc", 12), **options), misfit(tv.exact.penetrable_disc(12, 18)))
+        return Task(
+            lambda: tv.solve(scatterer(mesh(), "disc", 12), **options), misfit(tv.exact.penetrable_disc(12, 18))
+        )
     k1, cells = {"case 1": (14, 64), "case 1, k1 = 56": (56, 256)}[name]
     mesh = fresh(two_media("voronoi", cells))
     return Task(lambda: tv.solve(case_1(mesh(), k1), **options), misfit(tv.exact.interface(k1, k1 / 2, ANGLE)))
@@ -54,16 +56,30 @@ def run(report: Report) -> None:
     device = {"device": report.device}
     for name in ("case 1", "case 1, k1 = 56", "disc"):
         for tol in (1e-4, 1e-10):
-            fixed = report.best(f"{name}, best degree for {tol:g}", smooth_task, [[(name, device | {"degree": q}) for q in range(4, 40)]], tol)
+            fixed = report.best(
+                f"{name}, best degree for {tol:g}",
+                smooth_task,
+                [[(name, device | {"degree": q}) for q in range(4, 40)]],
+                tol,
+            )
             adaptive = report.measure(f"{name}, tol={tol:g}", smooth_task, name, device | {"tol": tol})
             report.rematch(fixed, adaptive, rounds=1)
-            report.ratio(f"{name}, to {tol:g}: tol over the best fixed degree", adaptive["warm"] / fixed["warm"], most=3)
+            report.ratio(
+                f"{name}, to {tol:g}: tol over the best fixed degree", adaptive["warm"] / fixed["warm"], most=3
+            )
     if not rivals_installed():
         return
     truth = np.array(isolated(square_truth))
-    ladders = [[(size, levels, layer, order) for order in range(5, 14)] for size in (0.25, 0.4, 0.6) for levels in (0, 1, 2) for layer in (0.5, 0.9)]
+    ladders = [
+        [(size, levels, layer, order) for order in range(5, 14)]
+        for size in (0.25, 0.4, 0.6)
+        for levels in (0, 1, 2)
+        for layer in (0.5, 0.9)
+    ]
     rival = report.best("square, NGSolve", partial(rival_square_task, truth), ladders, 1e-6, rival=True)
-    ladders = [[(levels, size, device | {"degree": q}) for q in range(8, 25, 2)] for levels in (2, 3, 4) for size in (0.4, 0.6)]
+    ladders = [
+        [(levels, size, device | {"degree": q}) for q in range(8, 25, 2)] for levels in (2, 3, 4) for size in (0.4, 0.6)
+    ]
     fixed = report.best("square, best grading and degree", partial(square_task, truth), ladders, 1e-6)
     adaptive = report.measure("square, tol=1e-06", partial(square_task, truth), 0, 0.5, device | {"tol": 1e-6})
     report.rematch(rival, fixed, adaptive, rounds=1)

@@ -26,11 +26,18 @@ def run(report: Report) -> None:
         return
     ours = [report.measure(f"tvem-jax, degree {degree}", our_task, degree, report.device) for degree in DEGREES]
     theirs = [report.measure(f"NGSTrefftz, degree {degree}", rival_task, degree, rival=True) for degree in DEGREES]
-    gains = [row["warm"] / min(own["warm"] for own in ours if own["error"] <= row["error"]) for row in theirs if row["error"] < 1]
+    gains = [
+        row["warm"] / min(own["warm"] for own in ours if own["error"] <= row["error"])
+        for row in theirs
+        if row["error"] < 1
+    ]
     report.ratio("the least gain over NGSTrefftz at any error that it reaches", min(gains), least=1)
     report.ratio("the least error of NGSTrefftz", min(row["error"] for row in theirs))
     report.ratio("the least error of ours", min(row["error"] for row in ours))
-    lines = {name: [[row[key] for row in rows] for key in ("warm", "error")] for name, rows in (("tvem-jax", ours), ("NGSTrefftz", theirs))}
+    lines = {
+        name: [[row[key] for row in rows] for key in ("warm", "error")]
+        for name, rows in (("tvem-jax", ours), ("NGSTrefftz", theirs))
+    }
     report.curves = {"x": "seconds, warm", "y": "relative error", "lines": lines}
 
 

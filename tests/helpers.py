@@ -59,7 +59,9 @@ def moved(field, turn=0.0, scale=1.0, shift=0j):
 
 
 def without(mesh, unwanted):
-    return tv.Mesh(mesh.points, [cell for cell, gone in zip(mesh.cells, unwanted(mesh.centers), strict=True) if not gone])
+    return tv.Mesh(
+        mesh.points, [cell for cell, gone in zip(mesh.cells, unwanted(mesh.centers), strict=True) if not gone]
+    )
 
 
 @cache
@@ -81,7 +83,9 @@ def non_convex(n=4):
 
 @cache
 def disc_mesh(hole=False, size=0.6):
-    return tv.mesh.from_shapes(tv.Circle((0, 0), 1.6), size=size, **{"holes" if hole else "regions": {"disc": UNIT_DISC}})
+    return tv.mesh.from_shapes(
+        tv.Circle((0, 0), 1.6), size=size, **{"holes" if hole else "regions": {"disc": UNIT_DISC}}
+    )
 
 
 def disc_case(kind, k=8, index=1.5, density=1, size=0.6):
@@ -98,7 +102,9 @@ def disc_case(kind, k=8, index=1.5, density=1, size=0.6):
 def five_layers(mesh):
     k, density, heights = [10, 14, 4, 12 + 0.5j, 9], [1, 2, 0.5, 3, 1], [-0.55, -0.1, 0.2, 0.65]
     exact = tv.exact.layers(k, heights, 1.0, density)
-    k, density = (tv.Piecewise(values[0], *zip(map(above, heights), values[1:], strict=True)) for values in (k, density))
+    k, density = (
+        tv.Piecewise(values[0], *zip(map(above, heights), values[1:], strict=True)) for values in (k, density)
+    )
     return tv.Problem(mesh, k, tv.Impedance(exact), density), exact
 
 

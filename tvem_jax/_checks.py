@@ -81,7 +81,7 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
     return value
 
 
-def real_array(name: str, value: Any) -> Float[ndarray, "..."]:
+def real_array(name: str, value: Any) -> Float[ndarray, ...]:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -94,7 +94,7 @@ def real_array(name: str, value: Any) -> Float[ndarray, "..."]:
     return array.astype(float, copy=False)
 
 
-def points(name: str, value: Any) -> Complex[ndarray, "..."]:
+def points(name: str, value: Any) -> Complex[ndarray, ...]:
     """Points of shape (..., 2) as the numbers x + iy, which is how they travel inside the package."""
     array = real_array(name, value)
     if array.ndim == 0 or array.shape[-1] != 2:

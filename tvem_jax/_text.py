@@ -33,5 +33,7 @@ def decode(content: bytes) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        raise InputError(f"line {line} is not {encoding.removesuffix('-sig').upper()} text; save the file as UTF-8.") from None
+        raise InputError(
+            f"line {line} is not {encoding.removesuffix('-sig').upper()} text; save the file as UTF-8."
+        ) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -58,9 +58,19 @@ def values(rows, prefix=""):
 
 
 def test_solve_writes_what_the_case_asks_for(case, tmp_path, capsys):
-    assert main(["solve", case(DISC.replace("picture = false", "vtu = true\nsolution = true\ncross_sections = true"))]) == 0
+    assert (
+        main(["solve", case(DISC.replace("picture = false", "vtu = true\nsolution = true\ncross_sections = true"))])
+        == 0
+    )
     results = tmp_path / "case-results"
-    assert {path.name for path in results.iterdir()} == {"probes.csv", "far_field.csv", "field.vtu", "solution.npz", "field.png", "far_field.png"}
+    assert {path.name for path in results.iterdir()} == {
+        "probes.csv",
+        "far_field.csv",
+        "field.vtu",
+        "solution.npz",
+        "field.png",
+        "far_field.png",
+    }
     assert distance(values(table(results / "probes.csv")), disc()(PROBES)) < 1e-9
     assert distance(values(table(results / "far_field.csv")), disc().far_field(np.arange(4) * np.pi / 2)) < 1e-9
     assert [row["name"] for row in table(results / "probes.csv")] == ["'=cmd()", "far"]  # no formula
@@ -69,7 +79,9 @@ def test_solve_writes_what_the_case_asks_for(case, tmp_path, capsys):
 
 
 def test_sweep_runs_and_resumes(case, tmp_path, monkeypatch):
-    path = case(DISC + '[sweep]\nincident.angle_degrees = { start = 0, stop = 90, count = 3 }\n"accuracy.degree" = [30, 32]\n')
+    path = case(
+        DISC + '[sweep]\nincident.angle_degrees = { start = 0, stop = 90, count = 3 }\n"accuracy.degree" = [30, 32]\n'
+    )
     assert main(["sweep", path, "-o", str(tmp_path / "out")]) == 0
     rows = table(tmp_path / "out/sweep.csv")
     expected = [disc(float(row["incident.angle_degrees"]))(PROBES)[1] for row in rows]
@@ -144,7 +156,11 @@ def test_a_bad_case_gives_one_line_and_status_2(case, capsys, old, new, message)
 
 @pytest.mark.parametrize(
     ("axis", "message"),
-    [("incident.angle_degree = [1]", "Did you mean 'incident.angle_degrees'"), ("mesh.size = { start = 1, stop = 2, count = 1e12 }", "the limit is"), ("mesh.size = 1", "must be a list")],
+    [
+        ("incident.angle_degree = [1]", "Did you mean 'incident.angle_degrees'"),
+        ("mesh.size = { start = 1, stop = 2, count = 1e12 }", "the limit is"),
+        ("mesh.size = 1", "must be a list"),
+    ],
 )
 def test_a_bad_sweep_gives_one_line(case, capsys, axis, message):
     assert main(["sweep", case(f"{DISC}[sweep]\n{axis}\n")]) == 2
@@ -217,7 +233,9 @@ def test_mesh_summarises_and_draws(tmp_path, capsys, monkeypatch):
     (tmp_path / "duct.msh").write_bytes(gmsh("2.2", False))
     assert main(["mesh", "duct.msh"]) == main(["mesh", str(ROOT / "examples/cases/lens.toml"), "-o", "lens.pdf"]) == 0
     out = capsys.readouterr().out
-    assert all(text in out for text in ("'café au lait': 2 cells", "1 of them inside", "5 edges have no name", "'post'"))
+    assert all(
+        text in out for text in ("'café au lait': 2 cells", "1 of them inside", "5 edges have no name", "'post'")
+    )
     assert {path.name for path in tmp_path.iterdir()} == {"duct.msh", "duct-mesh.png", "lens.pdf"}
 
 
@@ -227,14 +245,21 @@ def test_info_names_versions_and_devices(capsys):
     assert all(text in out for text in (tv.__version__, "jaxlib", "cpu:0"))
 
 
-@pytest.mark.parametrize("arguments", [[], ["solve"], ["slove", "x"], ["solve", "none.toml"], ["mesh", "."], ["reproduce", "case3"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["solve"], ["slove", "x"], ["solve", "none.toml"], ["mesh", "."], ["reproduce", "case3"]]
+)
 def test_bad_arguments_give_one_line(capsys, arguments):
     assert main(arguments) == 2
     assert len(capsys.readouterr().err.splitlines()) == 1
 
 
 def test_help_loads_neither_jax_nor_numpy():
-    code = "import atexit, sys\natexit.register(lambda: print({'jax', 'numpy'} & set(sys.modules)))\nfrom tvem_jax._cli import main\nmain(['--help'])"
+    code = """
+import atexit, sys
+atexit.register(lambda: print({"jax", "numpy"} & set(sys.modules)))
+from tvem_jax._cli import main
+main(["--help"])
+"""
     result = run_python(code)
     assert result.stdout.startswith("usage: tvem")
     assert result.stdout.endswith("set()\n")

@@ -14,7 +14,7 @@ RELEASED = Path(__file__).parent / "released"
 
 
 def source_problem(incident):
-    mesh = disc_mesh().with_regions(**{"../é \"$x\"": lambda x: x[:, 0] > 0})
+    mesh = disc_mesh().with_regions(**{'../é "$x"': lambda x: x[:, 0] > 0})
     return tv.Problem(mesh, {"background": 3, "disc": 4 + 0.1j}, tv.Radiating(), incident=incident)
 
 
@@ -58,7 +58,7 @@ def test_an_incident_field_that_is_code_is_passed_again(tmp_path):
 
 def test_files_of_format_version_1_still_open(tmp_path):
     """These files must never be rewritten."""
-    disc, exact = tv.load(RELEASED / "solution-1-circular.npz"), tv.exact.penetrable_disc(2, 3 + 0.1j, angle=0.3)
+    disc, exact = (tv.load(RELEASED / "solution-1-circular.npz"), tv.exact.penetrable_disc(2, 3 + 0.1j, angle=0.3))
     assert distance(disc.scattered(3 * POINTS), exact.scattered(3 * POINTS)) < 1e-6
     assert list(disc.mesh.regions) == ["background", "disc"]
     assert tv.load(RELEASED / "solution-1-plane.npz").error(tv.exact.interface(4, 2, 0.8)).l2 < 1e-5
@@ -84,7 +84,13 @@ def test_bad_archives_name_the_cause(tmp_path):
     np.savez(tmp_path / "pickled.npz", **arrays | {"coefficients": np.array([print])})
     np.savez(tmp_path / "other.npz", a=1)
     (tmp_path / "cut.npz").write_bytes((RELEASED / "solution-1-plane.npz").read_bytes()[:-50])
-    for name, message in [("newer", r"Upgrade to tvem-jax 9\.0"), ("pickled", "damaged"), ("other", "not a file from"), ("cut", "damaged"), ("none", "does not exist")]:
+    for name, message in [
+        ("newer", r"Upgrade to tvem-jax 9\.0"),
+        ("pickled", "damaged"),
+        ("other", "not a file from"),
+        ("cut", "damaged"),
+        ("none", "does not exist"),
+    ]:
         with pytest.raises(tv.InputError, match=message):
             tv.load(tmp_path / f"{name}.npz")
 
@@ -103,7 +109,10 @@ def test_vtu_covers_the_domain_finely_enough_to_show_the_waves(tmp_path):
 
 def test_csv_keeps_every_digit(tmp_path):
     u, angles = tv.solve(disc_case("soft")[0], 32), np.array([0, np.pi / 2])
-    for options, values, first in (({"points": [(1.2, 0.1)]}, u([(1.2, 0.1)]), "x"), ({"angles": angles}, u.far_field(angles), "angle_degrees")):
+    for options, values, first in (
+        ({"points": [(1.2, 0.1)]}, u([(1.2, 0.1)]), "x"),
+        ({"angles": angles}, u.far_field(angles), "angle_degrees"),
+    ):
         u.to_csv(tmp_path / "u.csv", **options)
         rows = list(csv.DictReader((tmp_path / "u.csv").read_text().splitlines()))
         assert [complex(float(row["real"]), float(row["imag"])) for row in rows] == values.tolist()

@@ -134,7 +134,13 @@ def test_polygon_formats(read, name, content, regions):
 
 def meshio_file(path, **options):
     cells = [("quad", CELLS[:1]), ("triangle", CELLS[1:]), ("line", [(0, 3)])]
-    meshio.write(path, meshio.Mesh(np.pad(np.array(POINTS, float), [(0, 0), (0, 1)]), cells, cell_data={"gmsh:physical": [[1], [2, 2], [5]]}), **options)
+    meshio.write(
+        path,
+        meshio.Mesh(
+            np.pad(np.array(POINTS, float), [(0, 0), (0, 1)]), cells, cell_data={"gmsh:physical": [[1], [2, 2], [5]]}
+        ),
+        **options,
+    )
     return path
 
 
@@ -198,12 +204,22 @@ def test_bad_files_name_the_cause(read, name, content, message):
         read(content, name)
 
 
-SAMPLES = [("a.obj", writers.obj()), ("a.off", writers.off()), ("a.vtk", writers.polydata(False)), ("a.vtk", writers.polydata(True))]
+SAMPLES = [
+    ("a.obj", writers.obj()),
+    ("a.off", writers.off()),
+    ("a.vtk", writers.polydata(False)),
+    ("a.vtk", writers.polydata(True)),
+]
 SAMPLES += [("a.msh", gmsh(version, binary)) for version in ("2.2", "4.1") for binary in (False, True)]
 
 
 @settings(max_examples=600)
-@given(sample=st.sampled_from(SAMPLES), start=st.integers(0, 900), length=st.sampled_from([0, 1, 9, 9999]), junk=st.sampled_from([b"", b"9", b"-", b"\xff", b" 1e99 ", b"\n"]))
+@given(
+    sample=st.sampled_from(SAMPLES),
+    start=st.integers(0, 900),
+    length=st.sampled_from([0, 1, 9, 9999]),
+    junk=st.sampled_from([b"", b"9", b"-", b"\xff", b" 1e99 ", b"\n"]),
+)
 def test_a_damaged_file_gives_a_valid_mesh_or_an_input_error(tmp_path_factory, sample, start, length, junk):
     path, content = tmp_path_factory.getbasetemp() / sample[0], sample[1]
     start %= len(content)

@@ -34,17 +34,37 @@ def gmsh(version, binary, points=POINTS, entities=ENTITIES, names=NAMES, z=0.0):
         listed = "".join(f'{dimension} {tag} "{name}"\n' for (dimension, tag), name in names.items())
         content += f"$PhysicalNames\n{len(names)}\n{listed}$EndPhysicalNames\n".encode()
     if version == "2.2":
-        rows = [(kind, group, tags(cell)) for _, kind, groups, cells in entities for group in groups or (0,) for cell in cells]
-        heads = [(kind, 1, 2, index) if binary else (index, kind, 2) for index, (kind, _, _) in enumerate(rows, start=1)]
-        records = (numbers("i" * (len(head) + 2 + len(cell)), *head, group, 1, *cell) for head, (_, group, cell) in zip(heads, rows, strict=True))
+        rows = [
+            (kind, group, tags(cell))
+            for _, kind, groups, cells in entities
+            for group in groups or (0,)
+            for cell in cells
+        ]
+        heads = [
+            (kind, 1, 2, index) if binary else (index, kind, 2) for index, (kind, _, _) in enumerate(rows, start=1)
+        ]
+        records = (
+            numbers("i" * (len(head) + 2 + len(cell)), *head, group, 1, *cell)
+            for head, (_, group, cell) in zip(heads, rows, strict=True)
+        )
         nodes = (numbers("iddd", tag, *point) for tag, point in zip(tags(range(count)), xyz, strict=True))
-        return content + section(b"Nodes", b"%d\n" % count, *nodes) + section(b"Elements", b"%d\n" % len(rows), *records)
-    listed = [numbers(f"i6dQ{len(groups)}iQ", tag, *[0.0] * 6, len(groups), *groups, 0) for tag, (_, _, groups, _) in enumerate(entities)]
-    content += section(b"Entities", numbers("4Q", *(sum(entity[0] == d for entity in entities) for d in range(4))), *listed)
+        return (
+            content + section(b"Nodes", b"%d\n" % count, *nodes) + section(b"Elements", b"%d\n" % len(rows), *records)
+        )
+    listed = [
+        numbers(f"i6dQ{len(groups)}iQ", tag, *[0.0] * 6, len(groups), *groups, 0)
+        for tag, (_, _, groups, _) in enumerate(entities)
+    ]
+    content += section(
+        b"Entities", numbers("4Q", *(sum(entity[0] == d for entity in entities) for d in range(4))), *listed
+    )
     header = numbers("4Q", 1, count, 7, 10 * count) + numbers("3iQ", 2, 0, 0, count)
-    content += section(b"Nodes", header, numbers(f"{count}Q", *tags(range(count))), *(numbers("3d", *point) for point in xyz))
+    content += section(
+        b"Nodes", header, numbers(f"{count}Q", *tags(range(count))), *(numbers("3d", *point) for point in xyz)
+    )
     blocks = (
-        numbers("3iQ", dimension, tag, kind, len(cells)) + b"".join(numbers(f"{1 + len(cell)}Q", 1, *tags(cell)) for cell in cells)
+        numbers("3iQ", dimension, tag, kind, len(cells))
+        + b"".join(numbers(f"{1 + len(cell)}Q", 1, *tags(cell)) for cell in cells)
         for tag, (dimension, kind, _, cells) in enumerate(entities)
     )
     return content + section(b"Elements", numbers("4Q", len(entities), 0, 0, 0), *blocks)
@@ -52,7 +72,8 @@ def gmsh(version, binary, points=POINTS, entities=ENTITIES, names=NAMES, z=0.0):
 
 def obj():
     vertices = "".join(f"v {x} {y} 0\n" for x, y in POINTS)
-    return f"# two squares\n{vertices}vn 0 0 1\ng water\nf 1//1 2//1 5//1 4//1\ng café au lait\nf 2 3 6\nf -5 -1 -2\n".encode()
+    faces = "vn 0 0 1\ng water\nf 1//1 2//1 5//1 4//1\ng café au lait\nf 2 3 6\nf -5 -1 -2\n"
+    return f"# two squares\n{vertices}{faces}".encode()
 
 
 def off():
@@ -64,7 +85,10 @@ def polydata(binary):
     def array(values, kind):
         return (np.array(values, kind).tobytes() if binary else " ".join(map(str, values)).encode()) + b"\n"
 
-    points, cells = [value for point in POINTS for value in (*point, 0)], [value for cell in CELLS for value in (len(cell), *cell)]
+    points, cells = (
+        [value for point in POINTS for value in (*point, 0)],
+        [value for cell in CELLS for value in (len(cell), *cell)],
+    )
     return b"".join(
         [
             b"# vtk DataFile Version 3.0\ntwo squares\n%b\nDATASET POLYDATA\n" % (b"BINARY" if binary else b"ASCII"),

@@ -36,7 +36,9 @@ def test_cos_sin_matches_numpy():
 def signatures(monkeypatch):
     """Every kernel shape that runs."""
     seen, execute = [], Runner._execute
-    monkeypatch.setattr(Runner, "_execute", lambda self, batches: seen.extend(s for s, _ in batches) or execute(self, batches))
+    monkeypatch.setattr(
+        Runner, "_execute", lambda self, batches: seen.extend(s for s, _ in batches) or execute(self, batches)
+    )
     return seen
 
 
@@ -49,7 +51,12 @@ def test_every_kernel_lowers_for_cuda_with_batched_operations_only(signatures):
     tv.solve(paper_case(cartesian())[0], 6, method="classic")
     tv.solve(disc_case("penetrable", index=1.5 + 0.1j, density=2)[0], 14)
     kernels = {stable.edge_basis, stable.cell_operator, stable.resonant_cell_operator, classic.edge_basis}
-    assert {s.kernel for s in signatures} == kernels | {classic.cell_operator, field.field, field.field_rate, field.wave_values}
+    assert {s.kernel for s in signatures} == kernels | {
+        classic.cell_operator,
+        field.field,
+        field.field_rate,
+        field.wave_values,
+    }
     for signature in set(signatures):
         with kernel_settings():
             module = jax.export.export(signature.batched(), platforms=["cuda"])(*signature.shapes()).mlir_module()
@@ -62,6 +69,18 @@ def test_new_wave_numbers_meshes_and_neighbouring_degrees_share_kernels(signatur
     for seed, k1, degree in [(0, 14, 9), (1, 14, 10), (2, 11.3, 12), (3, 19, 16)]:
         tv.solve(paper_case(voronoi(64, seed), k1=k1)[0], degree)
     assert len(set(signatures)) == 1
+
+
+def test_an_accelerators_large_chunks_give_the_same_result(monkeypatch, signatures):
+    initialise = Runner.__init__
+    monkeypatch.setattr(
+        Runner, "__init__", lambda self, device: initialise(self, device) or setattr(self, "_on_cpu", False)
+    )
+    monkeypatch.setattr(runner, "_CHUNK_BYTES", {})
+    u = tv.solve(paper_case(voronoi(64))[0], 16)
+    assert [signature.chunk for signature in signatures] == [256]
+    monkeypatch.undo()
+    assert u.error(paper_case(voronoi(64))[1]).l2 < 1e-13
 
 
 def test_congruent_cells_are_computed_once(monkeypatch):

@@ -37,7 +37,9 @@ def test_voronoi_is_seeded_relaxed_and_mirrored():
     assert mesh.areas.std() < voronoi(64, iterations=0).areas.std() / 3
     for flip in ([-1, 1], [1, -1]):
         assert np.linalg.norm(mesh.centers * flip - mesh.centers[:, None], axis=2).min(axis=1).max() < 1e-12
-    assert any(np.ptp(np.sign(voronoi(64, mirror=False).points[cell, 1])) == 2 for cell in voronoi(64, mirror=False).cells)
+    assert any(
+        np.ptp(np.sign(voronoi(64, mirror=False).points[cell, 1])) == 2 for cell in voronoi(64, mirror=False).cells
+    )
 
 
 def test_a_mesh_is_immutable_and_detached_from_its_input():
@@ -94,7 +96,12 @@ def with_tiny_edge(length):
 @pytest.mark.parametrize("basis", ["circular", "plane"])
 @pytest.mark.parametrize(
     "make",
-    [non_convex, lambda: with_tiny_edge(1e-12), lambda: tv.mesh.graded(3), lambda: without(cartesian(5), lambda x: np.hypot(*x.T) < 0.1)],
+    [
+        non_convex,
+        lambda: with_tiny_edge(1e-12),
+        lambda: tv.mesh.graded(3),
+        lambda: without(cartesian(5), lambda x: np.hypot(*x.T) < 0.1),
+    ],
     ids=["non-convex", "tiny edge", "hanging nodes", "hole"],
 )
 def test_awkward_meshes_solve_to_rounding(make, basis):

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 import shapely
@@ -20,6 +22,7 @@ def region_areas(mesh):
         (UNIT_DISC, np.pi),
         (tv.Curve(lambda t: np.column_stack([1.2 * np.cos(t), -0.5 * np.sin(t)])), 0.6 * np.pi),
         (tv.Curve(lambda t: (1 + 0.2 * np.cos(3 * t)) * np.exp(1j * t)), 1.02 * np.pi),
+        (tv.Curve(lambda t: (math.cos(t), math.sin(t))), np.pi),
         (SQUARE[::-1], 1),
         (L_SHAPE, 3),
         (shapely.box(-1, -1, 1, 1).difference(shapely.Polygon(SQUARE)), 3),
@@ -58,7 +61,9 @@ def test_cutting_a_mesh_by_a_circle_keeps_its_area(x, y, radius, n):
 
 
 def test_names_sizes_and_cell_quality():
-    mesh = tv.mesh.from_shapes(OUTER, {"lens": UNIT_DISC}, {"post": tv.Circle((1.5, 0), 0.3)}, {"lens": 0.25, "background": 0.5})
+    mesh = tv.mesh.from_shapes(
+        OUTER, {"lens": UNIT_DISC}, {"post": tv.Circle((1.5, 0), 0.3)}, {"lens": 0.25, "background": 0.5}
+    )
     assert set(mesh.regions) == {"background", "lens"}
     for name, centre, radius in (("outer", (0, 0), 2), ("post", (1.5, 0), 0.3)):
         assert np.linalg.norm(mesh.points[mesh.edges[mesh.boundaries[name]]] - centre, axis=2) == pytest.approx(radius)

@@ -32,7 +32,11 @@ def test_graded_meshes_have_the_papers_layers(n, grading):
 def test_layers_on_any_mesh_and_their_degrees():
     layers = tv.mesh.layers(cartesian(6), [(0, -1), (0, 1)])
     assert layers.reshape(6, 6).tolist() == [[2, 1, 0, 0, 1, 2]] * 6
-    assert tv.mesh.layers(cartesian(5), tv.Circle((0, 0), 0.1)).reshape(5, 5)[:3, :3].tolist() == [[2, 2, 2], [2, 1, 1], [2, 1, 0]]
+    assert tv.mesh.layers(cartesian(5), tv.Circle((0, 0), 0.1)).reshape(5, 5)[:3, :3].tolist() == [
+        [2, 2, 2],
+        [2, 1, 1],
+        [2, 1, 0],
+    ]
     assert tv.mesh.layer_degrees([0, 1, 29], 0.1).tolist() == [1, 1, 3]
     assert tv.mesh.layer_degrees([0, 1, 2], 1.5, "uniform").tolist() == [5, 5, 5]
     with pytest.raises(tv.InputError, match="does not touch"):
@@ -78,14 +82,29 @@ def test_splitting_restores_what_averaging_loses():
 @pytest.mark.parametrize("basis", ["circular", "plane"])
 @pytest.mark.parametrize(
     ("height", "slope"),
-    [(0.03, 0.37), (0, 1), (0, 0.5), (0, 0), (1e-9, 0), (-1e-9, 0), (1e-12, 0), (1e-5, 0), (0.02, 0), (1e-9, 1), (0, 1e-9), (0, 1e-3)],
+    [
+        (0.03, 0.37),
+        (0, 1),
+        (0, 0.5),
+        (0, 0),
+        (1e-9, 0),
+        (-1e-9, 0),
+        (1e-12, 0),
+        (1e-5, 0),
+        (0.02, 0),
+        (1e-9, 1),
+        (0, 1e-9),
+        (0, 1e-3),
+    ],
 )
 def test_slants_slivers_and_vertices_do_not_hurt(basis, height, slope):
     assert l2_error(cut_case(cartesian(), height, slope), 20, basis=basis) < 1e-10
 
 
 def test_a_split_mesh_keeps_its_names_and_degrees():
-    problem, exact = cut_case(voronoi(64, mirror=False).with_regions(east=lambda x: x[:, 0] > 0, west=lambda x: x[:, 0] <= 0), 0.1, 0.2)
+    problem, exact = cut_case(
+        voronoi(64, mirror=False).with_regions(east=lambda x: x[:, 0] > 0, west=lambda x: x[:, 0] <= 0), 0.1, 0.2
+    )
     mixed = dict.fromkeys(("left", "right", "top"), tv.Impedance(exact)) | {"bottom": tv.Dirichlet(exact)}
     u = tv.solve(tv.Problem(problem.mesh, problem.k, mixed), {"east": 19, "west": 20})
     assert u.error(exact).l2 < 1e-11

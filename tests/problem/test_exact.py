@@ -58,12 +58,15 @@ def test_interface_has_fresnels_coefficients(degrees):
 
 
 def test_layers_match_their_transfer_matrix():
-    k, density, heights = np.array([10, 14, 4, 12 + 0.5j, 9]), np.array([1, 2, 0.5, 3, 1]), [-0.55, -0.1, 0.2, 0.65]
+    k, density, heights = (np.array([10, 14, 4, 12 + 0.5j, 9]), np.array([1, 2, 0.5, 3, 1]), [-0.55, -0.1, 0.2, 0.65])
     field, ky = tv.exact.layers(k, heights, 1.0, density), np.sqrt(k**2 - (10 * np.cos(1)) ** 2)
     state = field.transmission * np.array([1, 1j * ky[-1] / density[-1]])  # u and ∂u/∂y / ρ, from the top down
     for layer in (3, 2, 1):
         phase, admittance = ky[layer] * (heights[layer - 1] - heights[layer]), ky[layer] / density[layer]
-        state = np.array([[np.cos(phase), np.sin(phase) / admittance], [-admittance * np.sin(phase), np.cos(phase)]]) @ state
+        state = (
+            np.array([[np.cos(phase), np.sin(phase) / admittance], [-admittance * np.sin(phase), np.cos(phase)]])
+            @ state
+        )
         assert field([[0, heights[layer - 1]]])[0] == pytest.approx(state[0], abs=1e-13)
     incident = np.exp(1j * ky[0] * heights[0])
     assert state == pytest.approx([incident + field.reflection, 1j * ky[0] * (incident - field.reflection)], abs=1e-12)

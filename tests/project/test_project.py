@@ -32,11 +32,17 @@ def test_imports_point_backwards():
     for path in ROOT.glob("tvem_jax/*/*.py"):
         for node in ast.parse(path.read_text()).body:
             if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
-                assert stage.get(node.module.partition(".")[0], -1) < stage[path.parent.name], f"{path} imports {node.module}"
+                assert stage.get(node.module.partition(".")[0], -1) < stage[path.parent.name], (
+                    f"{path} imports {node.module}"
+                )
 
 
 def test_the_reference_runs_without_jax():
-    code = "import sys\nfrom tests.helpers import *\nprint(l2_error(paper_case(cartesian()), 8, tv.reference.solve) < 1e-5, 'jax' in sys.modules)"
+    code = """
+import sys
+from tests.helpers import cartesian, l2_error, paper_case, tv
+print(l2_error(paper_case(cartesian()), 8, tv.reference.solve) < 1e-5, "jax" in sys.modules)
+"""
     assert run_python(code).stdout.split() == ["True", "False"]
 
 
@@ -54,7 +60,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```python\n" in page.read_text()], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python\n" in page.read_text()], ids=lambda path: path.name
+)
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     """Their own assertions check the figures that the text gives. Blocks marked `python title=...` need a cluster."""
     monkeypatch.chdir(tmp_path)
@@ -69,7 +77,9 @@ def test_the_case_file_in_the_docs_is_valid(tmp_path):
     from tvem_jax._cases.case import Case
 
     shutil.copy(ROOT / "examples/cases/duct.msh", tmp_path)
-    (tmp_path / "case.toml").write_text(re.findall(r"```toml\n(.*?)```", (ROOT / "docs/cases.md").read_text(), re.DOTALL)[0])
+    (tmp_path / "case.toml").write_text(
+        re.findall(r"```toml\n(.*?)```", (ROOT / "docs/cases.md").read_text(), re.DOTALL)[0]
+    )
     case = Case.read(tmp_path / "case.toml")
     assert tv.solve(case.problem()[0], **case.options()).estimate < 1e-3
     assert case.axes()

@@ -32,7 +32,9 @@ def test_a_wave_guide_absorbs_head_on_and_carries_its_power():
         u.flux("rigth")
 
 
-@pytest.mark.parametrize("incident", [tv.PlaneWave(2, 3j), tv.PointSource((0.2, 4)), tv.PointSource((0.25, 0)), tv.exact.plane_wave(5, 1)])
+@pytest.mark.parametrize(
+    "incident", [tv.PlaneWave(2, 3j), tv.PointSource((0.2, 4)), tv.PointSource((0.25, 0)), tv.exact.plane_wave(5, 1)]
+)
 @pytest.mark.parametrize(("mesh", "condition"), [(cartesian, tv.Absorbing), (disc_mesh, tv.Radiating)])
 def test_nothing_scatters_from_nothing(incident, mesh, condition):
     u = tv.solve(tv.Problem(mesh(), 5, condition(), incident=incident), 24)
@@ -61,7 +63,9 @@ def test_a_source_in_a_closed_room_is_the_sum_of_its_images():
 
 def test_sources_in_two_media_are_reciprocal():
     density = {"background": 1, "disc": 3}
-    problem = tv.Problem(disc_mesh(size=0.35), {"background": 4, "disc": 6 + 0.1j}, tv.Radiating(), density, tv.PlaneWave(1))
+    problem = tv.Problem(
+        disc_mesh(size=0.35), {"background": 4, "disc": 6 + 0.1j}, tv.Radiating(), density, tv.PlaneWave(1)
+    )
     factorization = tv.factorize(problem, 32)
     inside, between, outside = (0.2, 0.1), (-1.35, 0.2), (1, 3)
     fields = {point: factorization.solve(incident=tv.PointSource(point)) for point in (inside, between, outside)}
@@ -87,12 +91,16 @@ def test_an_incident_field_must_fit_the_problem(boundary, incident, message):
         tv.solve(tv.Problem(halves(cartesian()), {"water": 6, "air": 4}, boundary, incident=incident), 8)
 
 
-@pytest.mark.parametrize(("solve", "degree"), [(tv.solve, 6), (tv.solve, 16), (tv.solve, None), (tv.reference.solve, 10)])
+@pytest.mark.parametrize(
+    ("solve", "degree"), [(tv.solve, 6), (tv.solve, 16), (tv.solve, None), (tv.reference.solve, 10)]
+)
 @pytest.mark.parametrize("condition", [tv.Dirichlet, tv.Neumann])
 def test_a_cavity_at_its_resonance_warns(solve, degree, condition):
     resonance, data = np.pi / 2 * np.hypot(3, 1), condition(tv.exact.plane_wave(3, 0.4))
     with pytest.warns(tv.AccuracyWarning) as caught:
         solve(tv.Problem(voronoi(64), resonance, data), degree)
     assert any("The problem is singular" in str(warning.message) for warning in caught)
-    problem = tv.Problem(voronoi(64), 1.001 * resonance, condition(exact := tv.exact.plane_wave(1.001 * resonance, 0.4)))
+    problem = tv.Problem(
+        voronoi(64), 1.001 * resonance, condition(exact := tv.exact.plane_wave(1.001 * resonance, 0.4))
+    )
     assert l2_error((problem, exact), degree, solve) < 1e-6  # and no warning

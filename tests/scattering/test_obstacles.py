@@ -56,7 +56,9 @@ def test_an_off_centre_circle_and_a_tiny_k_do_not_overflow():
 def test_the_published_value_of_mpspack():
     trefoil = tv.Curve(lambda t: (1 + 0.2 * np.cos(3 * t))[:, None] * np.column_stack([np.cos(t), np.sin(t)]))
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 1.7), {"trefoil": trefoil}, size=0.4)
-    problem = tv.Problem(mesh, {"background": 8, "trefoil": 11.2}, tv.Radiating(), incident=tv.PlaneWave(9 * np.pi / 20))
+    problem = tv.Problem(
+        mesh, {"background": 8, "trefoil": 11.2}, tv.Radiating(), incident=tv.PlaneWave(9 * np.pi / 20)
+    )
     assert abs(tv.solve(problem, 32).scattered((1, 1)) - (1.176452635715030 - 0.798366817843056j)) < 1e-9
 
 
@@ -75,10 +77,14 @@ def several_obstacles():
     ellipse = tv.Curve(lambda t: np.column_stack([0.2 + 0.6 * np.cos(t), -0.7 + 0.45 * np.sin(t)]))
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 1.7), {"lossy": ellipse}, holes)
     boundary = {"outer": tv.Radiating(), "soft": tv.Dirichlet(), "hard": tv.Neumann()}
-    return tv.Problem(mesh, {"background": 5, "lossy": 7 + 0.4j}, boundary, {"background": 2, "lossy": 3}, tv.PlaneWave(0.3, 2j))
+    return tv.Problem(
+        mesh, {"background": 5, "lossy": 7 + 0.4j}, boundary, {"background": 2, "lossy": 3}, tv.PlaneWave(0.3, 2j)
+    )
 
 
-@pytest.mark.parametrize(("make", "lossy"), [(several_obstacles, True), (lambda: square_scatterer(7), False)], ids=["several", "square"])
+@pytest.mark.parametrize(
+    ("make", "lossy"), [(several_obstacles, True), (lambda: square_scatterer(7), False)], ids=["several", "square"]
+)
 def test_optical_theorem_and_reciprocity(make, lossy):
     factorization = tv.factorize(make(), 24)
     scattering, absorption, extinction = factorization.solve().cross_sections()
@@ -109,7 +115,12 @@ def test_the_scattering_cross_section_of_a_disc():
         (cartesian, 1, tv.Radiating(), r"exactly circular boundary.*Use Absorbing\(\)"),
         (lambda: tv.mesh.from_shapes(RING[:-1]), 1, tv.Radiating(), "exactly circular"),
         (lambda: disc_mesh(hole=True), 1, {"outer": tv.Absorbing(), "disc": tv.Radiating()}, "with the domain inside"),
-        (lambda: disc_mesh().with_boundaries(top=lambda x: x[:, 1] > 0, rest=lambda x: x[:, 1] <= 0), 1, {"top": tv.Radiating(), "rest": tv.Neumann()}, "one whole circle"),
+        (
+            lambda: disc_mesh().with_boundaries(top=lambda x: x[:, 1] > 0, rest=lambda x: x[:, 1] <= 0),
+            1,
+            {"top": tv.Radiating(), "rest": tv.Neumann()},
+            "one whole circle",
+        ),
         (disc_mesh, tv.Piecewise(1, (4 * SQUARE + 2, 2)), tv.Radiating(), r"one medium.*Absorbing\(\)"),
     ],
 )

@@ -13,7 +13,11 @@ def factors_of(factorization):
 
 @pytest.mark.parametrize(
     "case",
-    [lambda: paper_case(voronoi(64)), lambda: one_medium(voronoi(7), 3, condition=tv.Dirichlet), lambda: disc_case("soft")],
+    [
+        lambda: paper_case(voronoi(64)),
+        lambda: one_medium(voronoi(7), 3, condition=tv.Dirichlet),
+        lambda: disc_case("soft"),
+    ],
 )
 def test_dissection_and_splu_agree(case):
     problem = case()[0]

@@ -63,7 +63,9 @@ def test_statistics():
     assert repr(u) == f"Solution(64 cells, circular waves of degree 20, {u.n_dofs} unknowns)"
 
 
-@pytest.mark.parametrize(("what", "part", "colours"), [("real", np.real, "RdBu_r"), ("imag", np.imag, "RdBu_r"), ("abs", np.abs, "magma")])
+@pytest.mark.parametrize(
+    ("what", "part", "colours"), [("real", np.real, "RdBu_r"), ("imag", np.imag, "RdBu_r"), ("abs", np.abs, "magma")]
+)
 def test_a_field_plot_shows_the_field_and_the_interface(what, part, colours):
     (u, exact), ax = solved(), pyplot.subplots()[1]
     assert u.plot(what, ax=ax) is ax
@@ -77,7 +79,9 @@ def test_a_field_plot_shows_the_field_and_the_interface(what, part, colours):
 def test_plots_of_curved_meshes_degrees_indicators_and_far_fields():
     problem, exact = disc_case("soft")
     u = tv.solve(problem, 12 + np.arange(problem.mesh.n_cells) % 3)
-    assert np.isfinite(u.plot(scattered=True).images[0].get_array().filled(np.nan)).mean() == pytest.approx(np.pi * (1.6**2 - 1) / 3.2**2, abs=1e-3)
+    assert np.isfinite(u.plot(scattered=True).images[0].get_array().filled(np.nan)).mean() == pytest.approx(
+        np.pi * (1.6**2 - 1) / 3.2**2, abs=1e-3
+    )
     assert np.array_equal(u.plot("degrees").collections[0].get_array(), u.degrees)
     assert np.array_equal(u.plot("indicators").collections[0].get_array(), u.indicators)
     angles, sizes = u.plot("far_field").lines[0].get_data()

@@ -94,7 +94,13 @@ def test_classic_warns_at_a_cell_resonance(orders, kind, offset):
 @pytest.mark.parametrize("options", [{}, {"evanescent": 2}], ids=["circular", "evanescent"])
 @pytest.mark.parametrize(
     ("turn", "scale", "shift", "limit"),
-    [(0.7, 1, 0j, 1e-12), (np.pi, 1, 0j, 1e-12), (0, 1e3, 0j, 1e-12), (0, 1e-3, 0j, 1e-12), (0, 1, 1000 + 1000j, 1e-11)],
+    [
+        (0.7, 1, 0j, 1e-12),
+        (np.pi, 1, 0j, 1e-12),
+        (0, 1e3, 0j, 1e-12),
+        (0, 1e-3, 0j, 1e-12),
+        (0, 1, 1000 + 1000j, 1e-11),
+    ],
 )
 def test_accuracy_survives_rotation_scaling_and_shifting(options, turn, scale, shift, limit):
     mesh = halves(voronoi(64))
@@ -136,7 +142,9 @@ def test_evanescent_waves_follow_the_nearest_denser_medium():
     mesh = cartesian(4)
     z = (mesh.points @ [1, 1j]) * np.exp(1j * turn)
     exact, low = moved(tv.exact.interface(4, 2, np.radians(30)), turn), mesh.centers[:, 1] < 0
-    problem = tv.Problem(tv.Mesh(np.column_stack([z.real, z.imag]), mesh.cells), np.where(low, 4, 2), tv.Impedance(exact))
+    problem = tv.Problem(
+        tv.Mesh(np.column_stack([z.real, z.imag]), mesh.cells), np.where(low, 4, 2), tv.Impedance(exact)
+    )
     assert l2_error((problem, exact), np.where(low, 16, 0), evanescent=1) < 1e-12
 
 
@@ -175,6 +183,8 @@ def test_a_near_singularity_stalls_plane_waves_but_not_the_default():
     assert l2_error(case, 30) < 1e-13 < 1e-11 < l2_error(case, 30, basis="plane")
 
 
-@pytest.mark.parametrize(("k", "degree", "limit"), [(1e-6, 8, 1e-13), (1e-3, 30, 1e-12), (250, 125, 1e-11), (20 + 8j, 30, 1e-12)])
+@pytest.mark.parametrize(
+    ("k", "degree", "limit"), [(1e-6, 8, 1e-13), (1e-3, 30, 1e-12), (250, 125, 1e-11), (20 + 8j, 30, 1e-12)]
+)
 def test_circular_waves_hold_for_tiny_large_and_complex_k(k, degree, limit):
     assert l2_error(one_medium(cartesian(4), k, condition=tv.Dirichlet), degree) < limit

@@ -16,8 +16,17 @@ AXES = {"angle": np.linspace(0.4, 1.4, 5), "k": np.linspace(4, 6, 6)}
 
 @pytest.fixture(scope="module")
 def client():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, env={"PYTHONPATH": str(ROOT)}, **local) as cluster, Client(cluster) as client:
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, processes=True, env={"PYTHONPATH": str(ROOT)}, **local
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 

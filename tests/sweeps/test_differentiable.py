@@ -30,7 +30,12 @@ def derivatives(function, values):
     """By sixth-order differences, good to about 1e-11."""
     steps = 2e-3 * np.eye(len(values))
     weights = {1: 45, 2: -9, 3: 1}
-    return np.transpose([sum(w * (function(values + n * step) - function(values - n * step)) for n, w in weights.items()) / 0.12 for step in steps])
+    return np.transpose(
+        [
+            sum(w * (function(values + n * step) - function(values - n * step)) for n, w in weights.items()) / 0.12
+            for step in steps
+        ]
+    )
 
 
 @cache
@@ -41,7 +46,7 @@ def disc_field():
 @pytest.mark.parametrize("transform", [jax.jacfwd, lambda f: jax.jit(jax.jacfwd(f))], ids=["plain", "jit"])
 def test_derivatives_match_those_of_the_series(transform):
     assert distance(disc_field()(named(VALUES)), series(VALUES)) < 1e-10
-    found, expected = transform(lambda values: disc_field()(named(values)))(VALUES), derivatives(series, VALUES)
+    found, expected = (transform(lambda values: disc_field()(named(values)))(VALUES), derivatives(series, VALUES))
     assert all(distance(found[:, column], expected[:, column]) < 1e-8 for column in range(4))
 
 
@@ -64,14 +69,19 @@ def test_gradients_of_a_misfit_under_jit_and_vmap_with_complex_k():
 def test_many_probes_give_the_same_derivatives():
     probes = random_points(40)
     field = tv.differentiable(disc_case("penetrable")[0], probes, degree=32)
-    assert distance(jax.jacfwd(lambda values: field(named(values)))(VALUES), derivatives(lambda v: series(v, probes), VALUES)) < 1e-8
+    assert (
+        distance(
+            jax.jacfwd(lambda values: field(named(values)))(VALUES), derivatives(lambda v: series(v, probes), VALUES)
+        )
+        < 1e-8
+    )
 
 
 @pytest.mark.parametrize("basis", ["circular", "plane"])
 def test_derivatives_through_boundary_terms_and_a_resonant_cell(basis):
     """A guide whose field is exp(ik(x + 1)) for any k."""
     boundary = {"left": tv.Dirichlet(1), "right": tv.Absorbing(), "top": tv.Neumann(), "bottom": tv.Neumann()}
-    mesh, probes, k = cartesian(4).with_regions(all=lambda x: x[:, 0] < 9), random_points(3), 2 * np.sqrt(2) * np.pi
+    mesh, probes, k = (cartesian(4).with_regions(all=lambda x: x[:, 0] < 9), random_points(3), 2 * np.sqrt(2) * np.pi)
     field = tv.differentiable(tv.Problem(mesh, 1, boundary), probes, degree=32, basis=basis)
     length = probes[:, 0] + 1
     assert distance(jax.jacfwd(lambda k: field({"k": {"all": k}}))(k), 1j * length * np.exp(1j * k * length)) < 1e-8
@@ -80,7 +90,9 @@ def test_derivatives_through_boundary_terms_and_a_resonant_cell(basis):
 @pytest.mark.parametrize("source", [(0.1, -0.2), (1.3, 0.1)], ids=["in the disc", "beside it"])
 def test_derivatives_with_a_point_source(source):
     def problem(values):
-        return tv.Problem(disc_mesh(size=0.35), boundary=tv.Radiating(), incident=tv.PointSource(source), **named(values))
+        return tv.Problem(
+            disc_mesh(size=0.35), boundary=tv.Radiating(), incident=tv.PointSource(source), **named(values)
+        )
 
     field, direction = tv.differentiable(problem(VALUES), PROBES, degree=32), np.array([1, -0.7, 0.4, 0.9])
     found = jax.jvp(lambda values: field(named(values)), (VALUES,), (direction,))[1]
@@ -110,7 +122,13 @@ print(all(total(4.0 + repeat) > 0 for repeat in range(5)))
 
 @pytest.mark.parametrize(
     ("parameters", "message"),
-    [({"k": {"disk": 1}}, "Did you mean 'disc'"), ({"rho": {"disc": 1}}, "Known: 'k', 'density'"), ({"k": 3}, "must be like"), ({"k": {"disc": -1.0}}, "must be positive"), ({"k": {"disc": [1, 2]}}, "use jax.vmap")],
+    [
+        ({"k": {"disk": 1}}, "Did you mean 'disc'"),
+        ({"rho": {"disc": 1}}, "Known: 'k', 'density'"),
+        ({"k": 3}, "must be like"),
+        ({"k": {"disc": -1.0}}, "must be positive"),
+        ({"k": {"disc": [1, 2]}}, "use jax.vmap"),
+    ],
 )
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(tv.InputError, match=message):

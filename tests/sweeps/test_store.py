@@ -49,7 +49,11 @@ def measured(monkeypatch):
     from tvem_jax._sweeps.worker import Worker
 
     numbers, original = [], Worker._measured
-    monkeypatch.setattr(Worker, "_measured", lambda self, built, *rest: numbers.append(built.point.number) or original(self, built, *rest))
+    monkeypatch.setattr(
+        Worker,
+        "_measured",
+        lambda self, built, *rest: numbers.append(built.point.number) or original(self, built, *rest),
+    )
     return numbers
 
 

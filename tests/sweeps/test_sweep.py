@@ -9,7 +9,9 @@ PROBES = random_points(3)
 
 
 def build(angle=1.2, k=6.0, n=4):
-    return tv.Problem(halves(tv.mesh.rectangle(n, n)), {"water": k, "air": 3}, tv.Impedance(tv.exact.interface(k, 3, angle)))
+    return tv.Problem(
+        halves(tv.mesh.rectangle(n, n)), {"water": k, "air": 3}, tv.Impedance(tv.exact.interface(k, 3, angle))
+    )
 
 
 def measure(u):
@@ -39,7 +41,12 @@ def test_a_sweep_equals_single_solves():
 
 def test_no_work_is_done_twice_whatever_the_order_of_the_axes(operators):
     built = []
-    results = tv.sweep(lambda **point: built.append(point) or build(**point), {"angle": np.linspace(0.3, 2, 70), "k": [4, 5, 6]}, measure, degree=8)
+    results = tv.sweep(
+        lambda **point: built.append(point) or build(**point),
+        {"angle": np.linspace(0.3, 2, 70), "k": [4, 5, 6]},
+        measure,
+        degree=8,
+    )
     assert len(built) == results.status.size == 210
     assert len(operators) == 3
     assert len({id(operator.system.space.grid) for operator in operators}) == 1
@@ -61,14 +68,20 @@ def test_many_cell_resonances_never_spoil_a_sweep():
     points = random_points(100)
     results = tv.sweep(lambda k: one_medium(mesh, k)[0], {"k": k}, lambda u: {"u": u(points)}, degree=46)
     assert len(resonances) > 15
-    assert max(distance(u, tv.exact.plane_wave(each, 0.4)(points)) for each, u in zip(k, results.u.values, strict=True)) < 1e-9
+    assert (
+        max(distance(u, tv.exact.plane_wave(each, 0.4)(points)) for each, u in zip(k, results.u.values, strict=True))
+        < 1e-9
+    )
 
 
 def test_a_tolerance_holds_at_every_point(operators):
     mesh = cartesian(4)
     sources = [(9, 0), (5, 5), (1.3, 0.1)]  # the last needs more than the first
     results = tv.sweep(
-        lambda source: one_medium(mesh, 5, tv.exact.point_source(5, source))[0], {"source": sources}, lambda u: {"u": u(PROBES), "estimate": u.estimate}, tol=1e-8
+        lambda source: one_medium(mesh, 5, tv.exact.point_source(5, source))[0],
+        {"source": sources},
+        lambda u: {"u": u(PROBES), "estimate": u.estimate},
+        tol=1e-8,
     )
     assert results.source.values.tolist() == ["(9, 0)", "(5, 5)", "(1.3, 0.1)"]
     assert results.estimate.max() < 1e-8
@@ -96,7 +109,12 @@ def test_a_points_warning_is_recorded_and_told():
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [([{"a": 1.0}, {"a": 1j}], "complex128 of shape"), ([{"a": 1}, {"b": 1}], "returned 'b', but 'a'"), ([{"a": 1}, 3], "must return a dict"), ([{"angle": 1}, {"a": 1}], "taken by an axis")],
+    [
+        ([{"a": 1.0}, {"a": 1j}], "complex128 of shape"),
+        ([{"a": 1}, {"b": 1}], "returned 'b', but 'a'"),
+        ([{"a": 1}, 3], "must return a dict"),
+        ([{"angle": 1}, {"a": 1}], "taken by an axis"),
+    ],
 )
 def test_a_measure_that_does_not_fit_fails_its_point(values, message):
     results = iter(values)
@@ -128,7 +146,9 @@ def test_a_factorisation_serves_new_data_and_nothing_else(operators):
     u = factorization.solve(incident=tv.PlaneWave(2))
     assert distance(u.far_field(angles), tv.exact.hard_disc(8, angle=2).far_field(angles)) < 1e-10
     monopole = tv.exact.point_source(8, (0, 0))
-    u = factorization.solve(incident=tv.PlaneWave(0, 0), boundary={"outer": tv.Radiating(), "disc": tv.Neumann(monopole)})
+    u = factorization.solve(
+        incident=tv.PlaneWave(0, 0), boundary={"outer": tv.Radiating(), "disc": tv.Neumann(monopole)}
+    )
     assert u.error(monopole).l2 < 1e-9
     assert len(operators) == 1
     with pytest.raises(tv.InputError, match="only the data may change"):

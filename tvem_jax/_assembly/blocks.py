@@ -69,7 +69,9 @@ class CellBlock(Block):
             result += times(self.each(self.modes), local[:, -self.modes.shape[2] :])
         return result
 
-    def functionals(self, members: Int[ndarray, " m"], waves: Inexact[ndarray, "m waves"]) -> Complex[ndarray, "m rows"]:
+    def functionals(
+        self, members: Int[ndarray, " m"], waves: Inexact[ndarray, "m waves"]
+    ) -> Complex[ndarray, "m rows"]:
         """The rows that take some members' unknowns to the sums `waves`·coefficients."""
         kinds, columns = self.kinds[members], waves[..., None].astype(complex)
         result = times(self.projectors[kinds].mT, _divide(self.divisors[kinds].mT, columns, upper=False))
@@ -78,10 +80,14 @@ class CellBlock(Block):
         return result[..., 0]
 
 
-def _divide(matrices: Inexact[ndarray, "#n a a"], vectors: Complex[ndarray, "n a m"], upper: bool) -> Complex[ndarray, "n a m"]:
+def _divide(
+    matrices: Inexact[ndarray, "#n a a"], vectors: Complex[ndarray, "n a m"], upper: bool
+) -> Complex[ndarray, "n a m"]:
     """Solve, and perhaps overwrite `vectors`."""
     if len(matrices) == 1 < len(vectors):
-        wide = _divide(matrices, np.ascontiguousarray(vectors.transpose(1, 0, 2)).reshape(1, vectors.shape[1], -1), upper)
+        wide = _divide(
+            matrices, np.ascontiguousarray(vectors.transpose(1, 0, 2)).reshape(1, vectors.shape[1], -1), upper
+        )
         return wide.reshape(vectors.shape[1], len(vectors), -1).transpose(1, 0, 2)
     parts = vectors if np.iscomplexobj(matrices) else vectors.view(float)
     if len(matrices) < 8 or not upper:
@@ -115,7 +121,8 @@ def to_full(blocks: Sequence[Block], order: Int[ndarray, " n"], n_dofs: int) -> 
     for block in blocks:
         places = numbers[block.dofs] % (size + 1)
         flat = places[:, None].astype(int) * (size + 1) + places[:, :, None]
-        np.add.at(table, flat.ravel(), block.matrices[block.kinds].astype(complex, copy=False).ravel())
+        values = np.broadcast_to(block.each(block.matrices), flat.shape).ravel()
+        np.add.at(table if np.iscomplexobj(values) else table.real, flat.ravel(), values)
     steps = np.arange(size + 1, dtype=np.int32)
     columns = table.reshape(size + 1, -1)[:-1, :-1].ravel()
     return csc_array((columns, np.tile(steps[:-1], size), size * steps), shape=(size, size))

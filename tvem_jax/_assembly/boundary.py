@@ -58,10 +58,7 @@ class Boundary:
             yield self.radiation.block
 
     def add_loads(
-        self,
-        loads: Complex[ndarray, "dofs+1 m"],
-        problems: Sequence[Problem],
-        incoming: Sequence[Incoming | None],
+        self, loads: Complex[ndarray, "dofs+1 m"], problems: Sequence[Problem], incoming: Sequence[Incoming | None]
     ) -> None:
         """Add each problem's column. The rows of fixed unknowns get their values."""
         for index, part in self.parts.items():
@@ -117,7 +114,7 @@ def add_data(
         nodes = data.shape[1]
         tails = np.abs(times(legendre_analysis(nodes, nodes)[:, -2:].T, data)).max(axis=1)
         rough = tails > _ROUGH * np.abs(data).max(axis=(0, 1))
-        for column in np.flatnonzero(rough.any(axis=0)):
+        for column in np.flatnonzero(rough.any(axis=0)).tolist():
             finer = Tested(panels.only(rough[:, column], graded_rule(nodes)), part.space)
             own = np.zeros((len(loads), 1), complex)
             add_data(own, finer, [conditions[column]], [incoming[column]], smooth=True)

@@ -45,7 +45,9 @@ class Panels:
         edges, inside = pieces.edge_origins[parts], pieces.grid.neighbours[parts, 0]
         ends = pieces.grid.vertices[pieces.grid.edges[parts]]
         spans = np.sort(nearest_parameter(grid.series(np.repeat(edges, 2)), ends.ravel())[0].reshape(-1, 2))
-        return cls(grid, edges, grid.neighbours[edges, 0], spans, pieces.k[inside], pieces.density[inside], gauss(nodes))
+        return cls(
+            grid, edges, grid.neighbours[edges, 0], spans, pieces.k[inside], pieces.density[inside], gauss(nodes)
+        )
 
     def only(self, chosen: Bool[ndarray, " panels"], rule: Rule | None = None) -> Panels:
         names = ("edges", "cells", "spans", "k", "density")

@@ -21,7 +21,7 @@ _MAX_EXTRA_MODES = 1000
 _ALTERNATIVE = "Use Absorbing() instead, or make the domain a Circle with tv.mesh.from_shapes."
 
 
-def hankel_ratios(z: Complex[ndarray, "*shape"] | complex, top: int) -> Complex[ndarray, "top+1 *shape"]:
+def hankel_ratios(z: Complex[ndarray, "*shape"] | complex, top: int) -> Complex[ndarray, top + 1 * shape]:
     """H_(n+1)(z) / H_n(z). The upward recurrence is stable, and the ratios do not overflow as H_n does."""
     from scipy.special import hankel1e
 
@@ -68,7 +68,7 @@ class Outgoing:
         from scipy.special import hankel1e
 
         top, modes, offsets = self.top, self.modes, points - self.exterior.centre
-        z, rim, turn = self.exterior.k * np.abs(offsets), self.exterior.k * self.exterior.radius, np.sign(offsets)
+        z, rim, turn = (self.exterior.k * np.abs(offsets), self.exterior.k * self.exterior.radius, np.sign(offsets))
         radial = hankel1e(0, z) / hankel1e(0, rim) * np.exp(1j * (z - rim))
         total, ratio, angular = modes[top] * radial, hankel_ratios(z, 0)[0], np.ones_like(turn)
         for n, rim_ratio in enumerate(hankel_ratios(rim, top)[:-1], start=1):
@@ -138,7 +138,7 @@ class Radiation:
         # Only the modes that radiate, or all under loss, have an imaginary part.
         lossy = table[:, : np.flatnonzero(np.abs(gains.imag) > 1e-18 * np.abs(gains)).max() + 1]
         matrix = np.empty((len(table),) * 2, complex)
-        matrix.real, matrix.imag = (table * gains.real) @ table.T, (lossy * gains.imag[: lossy.shape[1]]) @ lossy.T
+        matrix.real, matrix.imag = ((table * gains.real) @ table.T, (lossy * gains.imag[: lossy.shape[1]]) @ lossy.T)
         return Block(np.array([-1]), self.dofs[None], matrix[None], np.array([0]))
 
 

@@ -93,8 +93,9 @@ def _load(path: Path, device: Any) -> Any:
     if hashlib.sha256(content[32:]).digest() != content[:32]:
         raise OSError(f"{path} is damaged")
     _link_lapack(device)
+    code, inputs, outputs = pickle.loads(content[32:])
     return serialize_executable.deserialize_and_load(
-        *pickle.loads(content[32:]), backend=device.client, execution_devices=[device]
+        code, inputs, outputs, backend=device.client, execution_devices=[device]
     )
 
 

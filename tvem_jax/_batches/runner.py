@@ -78,7 +78,7 @@ def find_device(device: Any) -> Any:
     if isinstance(device, jax.Device):
         return device
     if device is None:
-        default = jax.config.jax_default_device
+        default = jax.default_device.value
         return find_device(default) if default else jax.local_devices()[0]
     if not isinstance(device, str):
         raise InputError(f"device must be 'cpu', 'gpu', 'gpu:N' or a JAX device, got {_checks.show(device)}.")

@@ -152,7 +152,9 @@ def _axes(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[f
         name = f"sweep.{prefix}{key}"
         if not isinstance(value, Mapping):
             if _checks.real_array(name, value).ndim != 1 or not value:
-                raise InputError(f"{name} must be a list of numbers or {{start, stop, count}}, got {_checks.show(value)}.")
+                raise InputError(
+                    f"{name} must be a list of numbers or {{start, stop, count}}, got {_checks.show(value)}."
+                )
             yield prefix + key, value
         elif all(isinstance(entry, Mapping | list) for entry in value.values()):
             yield from _axes(value, f"{prefix}{key}.")
@@ -160,4 +162,7 @@ def _axes(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[f
             span = Table(value, name, ("start", "stop", "count"))
             if (count := span.get("count", partial(_checks.whole, least=1))) > MAX_SWEEP_POINTS:
                 raise InputError(f"{name}.count is {count:,}, and the limit is {MAX_SWEEP_POINTS:,}.")
-            yield prefix + key, np.linspace(span.get("start", _checks.real), span.get("stop", _checks.real), count).tolist()
+            yield (
+                prefix + key,
+                np.linspace(span.get("start", _checks.real), span.get("stop", _checks.real), count).tolist(),
+            )

@@ -28,9 +28,13 @@ def mesh_of(case: Table, folder: Path) -> Mesh:
         path = table.get("file", partial(relative_path, folder))
         return read_mesh(path, weld=table.get("weld", flag, True), coarsen=table.get("coarsen", _checks.positive, None))
     table.allow(_SHAPE_KEYS)
-    regions, holes = ({name: _shape(own) for name, own in table.tables(key, _SHAPES).items()} for key in ("regions", "holes"))
+    regions, holes = (
+        {name: _shape(own) for name, own in table.tables(key, _SHAPES).items()} for key in ("regions", "holes")
+    )
     levels = table.get("corner_levels", _checks.whole, 0)
-    return from_shapes(_shape(table.table("domain", _SHAPES)), regions, holes, table.content.get("size"), corner_levels=levels)
+    return from_shapes(
+        _shape(table.table("domain", _SHAPES)), regions, holes, table.content.get("size"), corner_levels=levels
+    )
 
 
 def _shape(table: Table) -> Any:
@@ -42,7 +46,7 @@ def _shape(table: Table) -> Any:
         return [(xmin, ymin), (xmax, ymin), (xmax, ymax), (xmin, ymax)]
     if kind == "circle":
         circle = table.table(kind, ("center", "radius"))
-        return Circle(circle.get("center", position, (0, 0)), circle.get("radius", _checks.positive))
+        return Circle(circle.get("center", position, (0.0, 0.0)), circle.get("radius", _checks.positive))
     ellipse = table.table(kind, ("center", "radii", "angle_degrees"))
     centre = ellipse.get("center", _checks.point, 0j)
     a, b = (_checks.positive(ellipse.name("radii"), radius) for radius in ellipse.get("radii", position))

@@ -17,7 +17,13 @@ from .table import Table, complex_number, keys_of, position, text
 
 DEFAULT = "default"  # stands for all that no other name covers
 _SPEED_OF_LIGHT = 299_792_458.0
-_CONDITIONS = {"dirichlet": ["data"], "neumann": ["data"], "impedance": ["data", "coefficient"], "absorbing": [], "radiating": []}
+_CONDITIONS = {
+    "dirichlet": ["data"],
+    "neumann": ["data"],
+    "impedance": ["data", "coefficient"],
+    "absorbing": [],
+    "radiating": [],
+}
 _SOURCES = {"plane_wave": ["angle_degrees", "amplitude"], "point_source": ["position", "amplitude"]}
 _EXACT = _SOURCES | {"interface": ["below", "above", "angle_degrees"]}
 
@@ -63,7 +69,11 @@ def _medium(table: Table, wave: Table) -> Medium:
             raise InputError(f"{table.name(key)} needs a frequency: add it to a [wave] table.")
         _checks.positive(table.name(key), value.real)
         omega = 2 * np.pi * wave.get("frequency", _checks.positive)
-        k = omega / value if key == "sound_speed" else omega * value / wave.get("reference_speed", _checks.positive, _SPEED_OF_LIGHT)
+        k = (
+            omega / value
+            if key == "sound_speed"
+            else omega * value / wave.get("reference_speed", _checks.positive, _SPEED_OF_LIGHT)
+        )
     name = table.name(key) if key == "k" else f"k from {table.name(key)}"
     return Medium(_checks.wave_number(name, k), table.get("density", _checks.positive, 1.0))
 
@@ -81,7 +91,7 @@ def _condition(table: Table, truth: Field | Source | None) -> Condition:
 
 
 def _source(table: Table, kinds: Mapping[str, list[str]]) -> Source:
-    kind, amplitude = table.kind(kinds), table.get("amplitude", complex_number, 1.0)
+    kind, amplitude = table.kind(kinds), table.get("amplitude", complex_number, 1 + 0j)
     if kind == "plane_wave":
         return PlaneWave(np.radians(table.get("angle_degrees", _checks.real)), amplitude)
     return PointSource(table.get("position", position), amplitude)
@@ -90,7 +100,9 @@ def _source(table: Table, kinds: Mapping[str, list[str]]) -> Source:
 def _exact(table: Table, media: Mapping[str, Medium]) -> Field | Source:
     if table.kind(_EXACT) != "interface":
         return _source(table, _EXACT)
-    below, above = (media[_checks.choice(table.name(side), table.get(side, text), media)] for side in ("below", "above"))
+    below, above = (
+        media[_checks.choice(table.name(side), table.get(side, text), media)] for side in ("below", "above")
+    )
     angle = table.get("angle_degrees", _checks.real)
     if not 0 < angle < 180:
         raise InputError(f"{table.name('angle_degrees')} must lie between 0 and 180, got {angle}.")

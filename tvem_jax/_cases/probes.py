@@ -34,7 +34,7 @@ def read_probes(path: Path) -> Probes:
     content = existing_file(path, _MAX_BYTES).read_bytes()
     try:
         lines = list(enumerate(decode(content).split("\n"), start=1))
-        lines = [(number, line) for number, line in lines if line.strip(" \t\u00a0,;|\"")]
+        lines = [(number, line) for number, line in lines if line.strip(' \t\u00a0,;|"')]
         if len(lines) > MAX_PROBES + 10:
             raise InputError(f"it has {len(lines):,} lines, and the limit is {MAX_PROBES:,} probes.")
         return _probes(*_rows(lines))
@@ -44,7 +44,9 @@ def read_probes(path: Path) -> Probes:
 
 def _rows(lines: list[tuple[int, str]]) -> tuple[list[Row], str]:
     # A comment has a blank after its mark, or no digit: "#1" may be a probe's name.
-    lines = [(number, line) for number, line in lines if not re.match(r"\s*#(\s|\D*$)", line) or _is_commented_header(line)]
+    lines = [
+        (number, line) for number, line in lines if not re.match(r"\s*#(\s|\D*$)", line) or _is_commented_header(line)
+    ]
     if not lines:
         raise InputError("it lists no probes.")
     sample = re.sub(r'"[^"]*"', "", lines[-1][1])
@@ -95,7 +97,10 @@ def _probes(rows: list[Row], delimiter: str) -> Probes:
             raise InputError(f"line {number} has {len(fields)} fields, where {width} are expected.{hint}")
     table = _numbers(rows, [columns[role] for role in "xyz" if role in columns], delimiter)
     if table[:, 2:].any():
-        raise InputError(f"line {rows[table[:, 2].astype(bool).argmax()][0]} has a third number that is not 0; probes are 2D. Add a header to name the columns x and y.")
+        raise InputError(
+            f"line {rows[table[:, 2].astype(bool).argmax()][0]} has a third number that is not 0; "
+            "probes are 2D. Add a header to name the columns x and y."
+        )
     names = [[*fields, ""][min(columns["name"], len(fields))] for _, fields in rows] if "name" in columns else None
     return Probes(table[:, :2], names)
 

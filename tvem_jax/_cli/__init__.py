@@ -29,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
 
-    solve, sweep = command("solve", "solve a case file"), command("sweep", "run or resume the sweep in a case file")
+    solve, sweep = (command("solve", "solve a case file"), command("sweep", "run or resume the sweep in a case file"))
     for own in (solve, sweep):
         own.add_argument("case", type=Path, metavar="CASE.toml")
         own.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="instead of the case's output.folder")
@@ -45,7 +45,9 @@ def _parser() -> argparse.ArgumentParser:
 
     reproduce = command("reproduce", "redo the experiments of Mascotto and Pichler")
     reproduce.add_argument("names", nargs="*", metavar="NAME", help="by default all; --list shows them")
-    reproduce.add_argument("-o", "--output", type=Path, default=Path("output/paper"), metavar="FOLDER", help="by default output/paper")
+    reproduce.add_argument(
+        "-o", "--output", type=Path, default=Path("output/paper"), metavar="FOLDER", help="by default output/paper"
+    )
     reproduce.add_argument("--list", action="store_true", help="name the experiments, and stop")
     reproduce.add_argument("--quick", action="store_true", help="only the first two points of each curve")
     reproduce.add_argument("--device", help="cpu, gpu or gpu:N")

@@ -22,7 +22,9 @@ def prepare(outputs: Outputs, problem: Problem, files: list[str]) -> None:
     for name in files:
         target: Path = outputs.folder / name
         if outputs.probe_file and target.exists() and target.samefile(outputs.probe_file):
-            raise InputError(f"the results would overwrite the probe list {target}; rename it, or choose another folder.")
+            raise InputError(
+                f"the results would overwrite the probe list {target}; rename it, or choose another folder."
+            )
     outputs.folder.mkdir(parents=True, exist_ok=True)
 
 

@@ -26,8 +26,13 @@ def run(arguments: argparse.Namespace) -> int:
         mesh = coarsen(mesh, arguments.coarsen)
     grid, points = mesh._grid, mesh._grid.outlines[0]
     report("cells", f"{mesh.n_cells}, with {grid.side_counts.min()} to {grid.side_counts.max()} edges each")
-    report("edges", f"{grid.n_edges}, of which {len(grid.boundary_edges)} on the boundary and {grid.curved.sum()} curved")
-    report("bounds", f"x {points.real.min():.6g} to {points.real.max():.6g}, y {points.imag.min():.6g} to {points.imag.max():.6g}")
+    report(
+        "edges", f"{grid.n_edges}, of which {len(grid.boundary_edges)} on the boundary and {grid.curved.sum()} curved"
+    )
+    report(
+        "bounds",
+        f"x {points.real.min():.6g} to {points.real.max():.6g}, y {points.imag.min():.6g} to {points.imag.max():.6g}",
+    )
     report("area", f"{grid.areas.sum():.10g}")
     report("cell radius", f"{grid.radii.min():.3g} to {grid.radii.max():.3g}")
     for name, cells in mesh.regions.items():

@@ -51,7 +51,7 @@ def differentiable(
 
     def function(parameters: Mapping[str, Mapping[str, Any]]) -> Complex[Array, " probes"]:
         names, dtype = model.names_in(parameters), jax.dtypes.canonicalize_dtype(complex)
-        if dtype != complex:
+        if dtype != np.complex128:
             warn(
                 "JAX is in single precision, so parameters and results are rounded to 7 digits. "
                 "Call jax.config.update('jax_enable_x64', True) first.",
@@ -111,21 +111,27 @@ class _Model:
                 raise InputError(f"{quantity}: the regions {list(group)} overlap; name only one of those that do.")
         return tuple(names)
 
-    def evaluate(self, names: Names, with_jacobian: bool, values: Complex[ndarray, " parameters"]) -> Complex[ndarray, "probes columns"]:
+    def evaluate(
+        self, names: Names, with_jacobian: bool, values: Complex[ndarray, " parameters"]
+    ) -> Complex[ndarray, "probes columns"]:
         """The field at the probes; and beside it, its derivative in each parameter."""
         domain, watch = self.space.domain, new_stopwatch()
+        media: dict[str, Any] = {}
         for quantity, check in _CHECKS.items():
             given = {region: value for (own, region), value in zip(names, values, strict=True) if own == quantity}
             changed = per_cell(quantity, given, domain.mesh, check, default=0)
             merged = np.where(changed != 0, changed, getattr(domain, quantity))
-            domain = replace(domain, **{quantity: merged if merged.imag.any() else merged.real.copy()})
+            media[quantity] = merged if merged.imag.any() else merged.real.copy()
+        domain = replace(domain, **media)
         space = space_on(domain, self.space.waves.degree, self.problem, self.options)
         warn_if_far_too_low(space.waves)
         operator = operator_of(self.problem, space, self.options, watch)
         cells = np.arange(domain.grid.n_cells)
         parameters = [Parameter(quantity, np.isin(cells, domain.mesh.regions[region])) for quantity, region in names]
         state = Linearisation(self.problem, operator, parameters, self.cells, self.probes)
-        if self.options.degree is None and state.solution.estimate > 10 * (tol := self.options.tol or DEFAULT_TOLERANCE):
+        if self.options.degree is None and state.solution.estimate > 10 * (
+            tol := self.options.tol or DEFAULT_TOLERANCE
+        ):
             warn(
                 f"At these parameters the estimated error is {state.solution.estimate:.1e}, against tol={tol:g}. "
                 "Make the function from a problem with the largest k that it will see.",

@@ -35,9 +35,20 @@ class Linearisation:
     """A forward solve, from which `jacobian` goes on."""
 
     def __init__(
-        self, problem: Problem, operator: Operator, parameters: list[Parameter], cells: Int[ndarray, " probes"], probes: Complex[ndarray, " probes"]
+        self,
+        problem: Problem,
+        operator: Operator,
+        parameters: list[Parameter],
+        cells: Int[ndarray, " probes"],
+        probes: Complex[ndarray, " probes"],
     ) -> None:
-        self.problem, self.operator, self.parameters, self.cells, self.probes = problem, operator, parameters, cells, probes
+        self.problem, self.operator, self.parameters, self.cells, self.probes = (
+            problem,
+            operator,
+            parameters,
+            cells,
+            probes,
+        )
         self.system = system = operator.system
         self.n_cells = system.space.grid.n_cells
         # Regions that happen to have equal values now are still different media to a derivative.
@@ -57,7 +68,7 @@ class Linearisation:
 
         outer = [self._boundary_rates(parameter) for parameter in self.parameters]
         loads, offset_rates, result = (np.column_stack(columns) for columns in zip(*outer, strict=True))
-        moments, fluxes, at_probes = self._wave_rates(moves_k.any(axis=1))
+        moments, fluxes, at_probes = self._wave_rates(moves_k.sum(axis=1) > 0)
         result += at_probes[:, None] * moves_k[self.cells]
         lift = self.loads.lifts[0]
         right = np.full(system.n_dofs + 1, -1)
@@ -93,7 +104,9 @@ class Linearisation:
         if functionals.shape[1] > max(_ADJOINT_PROBES, loads.shape[1]):
             return functionals.T @ linear.solve(loads)[0]
         adjoint, given = linear.solve(functionals * ~fixed, transpose=True)[0], loads * fixed
-        return adjoint.T @ (loads - multiply(self.system.blocks, given) if given.any() else loads) + functionals.T @ given
+        return (
+            adjoint.T @ (loads - multiply(self.system.blocks, given) if given.any() else loads) + functionals.T @ given
+        )
 
     def _wave_rates(
         self, moving: Bool[ndarray, " cells"]
@@ -115,7 +128,9 @@ class Linearisation:
         on_sides = rates[:, : panels.points.size].reshape(3, *shape)
         slots = tested.dofs, (grid.side_sign[sides, None] < 0).astype(int)
         moments[slots] = times(tested.unknowns, on_sides[0][..., None])[..., 0]
-        fluxes[slots] = times(tested.integrals, slopes_of(on_sides, panels.normals)[..., None])[..., 0] / panels.density[:, None]
+        fluxes[slots] = (
+            times(tested.integrals, slopes_of(on_sides, panels.normals)[..., None])[..., 0] / panels.density[:, None]
+        )
         return moments, fluxes, rates[0, panels.points.size :]
 
     def _boundary_rates(self, parameter: Parameter) -> list[Complex[ndarray, " _"]]:

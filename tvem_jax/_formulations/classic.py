@@ -50,7 +50,11 @@ def _local_operators(space: Space, runner: Runner) -> tuple[EdgeSpace, list[Cell
     blocks, distances = [], np.empty((space.grid.n_cells, 2))
     for group, (matrices, b, g, nearness) in zip(groups, runner.run(jobs), strict=True):
         used = group.dofs.shape[1]
-        blocks.append(CellBlock(group.cells, group.dofs, matrices[:, :used, :used], group.kinds, b[..., :used], g, triangular=False))
+        blocks.append(
+            CellBlock(
+                group.cells, group.dofs, matrices[:, :used, :used], group.kinds, b[..., :used], g, triangular=False
+            )
+        )
         distances[group.cells] = nearness[group.kinds]
     _warn_if_resonant(space, distances)
     return edges, blocks

@@ -89,7 +89,9 @@ def _blocks(
 ) -> list[CellBlock]:
     matrices, projectors, triangles, growth = result
     used = group.dofs.shape[1]
-    block = CellBlock(group.cells, group.dofs, matrices[:, :used, :used], group.kinds, projectors[..., :used], triangles)
+    block = CellBlock(
+        group.cells, group.dofs, matrices[:, :used, :used], group.kinds, projectors[..., :used], triangles
+    )
     suspects = np.flatnonzero(growth > _SUSPECT_GROWTH)
     if not len(suspects):
         return [block]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any, Protocol
 
 from jax import Array
@@ -13,7 +14,7 @@ from .circular import CircularWaves
 from .plane import PlaneWaves
 
 
-class Basis(Protocol):
+class Basis(Hashable, Protocol):
     def parameters(self, waves: Waves, cells: Int[ndarray, " n"], order: int) -> tuple[ndarray, ...]:
         """What the kernel needs to know of each cell. The first is k."""
 

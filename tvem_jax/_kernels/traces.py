@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Inexact, Int
 
@@ -36,7 +35,7 @@ def traces(
     """√h times the waves and their normal derivatives. Waves beyond `count` are zero."""
     nodes, normals = rule.nodes.ravel(), rule.normals.ravel()
     values, dx, dy = basis(shape.order, nodes.real, nodes.imag, *parameters)
-    weight = (np.arange(shape.width) < count)[:, None] * jnp.repeat(rule.roots, shape.nodes)
+    weight = (jnp.arange(shape.width) < count)[:, None] * jnp.repeat(rule.roots, shape.nodes)
     table = (shape.width, shape.sides, shape.nodes)
     return (weight * values).reshape(table), (weight * (dx * normals.real + dy * normals.imag)).reshape(table)
 

@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Inexact, Int
@@ -78,7 +78,7 @@ def _plan(system: System, blocks: Sequence[Block]) -> list[list[Group]]:
     for block in system.blocks:
         digest.update(block.cells.tobytes() + block.dofs.tobytes() + block.matrices.dtype.char.encode())
     grid = system.space.grid
-    slot = grid.memo("elimination plan", dict)
+    slot: dict[str, Any] = grid.memo("elimination plan", dict)
     pattern, plan = slot.get("last", (None, None))
     if pattern != digest.digest():
         heights = heights_of(tree_of(grid), system.blocks, system.n_dofs)[0]
@@ -99,8 +99,10 @@ def _eliminate(sources: Sequence[Block], group: Group) -> tuple[Fronts, Block]:
     for source, members, targets, places in group.inflows:
         block = sources[source]
         rows = (targets[:, None] * (width + 1) + places) * (width + 1)
-        values = block.matrices[block.kinds[members]].astype(fronts.dtype, copy=False)
-        np.add.at(fronts.reshape(-1), (rows[:, :, None] + places[:, None]).ravel(), values.ravel())
+        kinds = block.kinds[members]
+        values = block.matrices[kinds[0]] if len(kinds) == 1 else block.matrices[kinds]
+        target = fronts.reshape(-1) if np.iscomplexobj(values) else fronts.reshape(-1).real
+        np.add.at(target, (rows[:, :, None] + places[:, None]).ravel(), values.ravel())
     patch, padding = np.nonzero(group.inner < 0)
     fronts[patch, padding, padding] = 1
     inverse = np.linalg.inv(fronts[:, :split, :split])

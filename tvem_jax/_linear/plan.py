@@ -44,7 +44,12 @@ class _Source(NamedTuple):
 
 
 def plan_of(
-    tree: Tree, blocks: Sequence[Block], heights: Int[ndarray, " dofs+1"], fixed: Bool[ndarray, " dofs+1"], *, to_root: bool
+    tree: Tree,
+    blocks: Sequence[Block],
+    heights: Int[ndarray, " dofs+1"],
+    fixed: Bool[ndarray, " dofs+1"],
+    *,
+    to_root: bool,
 ) -> list[list[Group]]:
     """Stages from the leaves up. Each takes its inflow from the groups of the stage before, or from `blocks`.
 
@@ -71,7 +76,10 @@ def _stage(sources: list[_Source], heights: Int[ndarray, " dofs+1"], height: int
     # One sort lists each patch's inner unknowns, then its outer ones, then its padding.
     classes = np.where(heights > height, 1, 0)
     classes[-1] = 2
-    keys = [(3 * (source.leaves[:, None] >> height) + classes[source.dofs]) * stride + source.dofs % stride for source in sources]
+    keys = [
+        (3 * (source.leaves[:, None] >> height) + classes[source.dofs]) * stride + source.dofs % stride
+        for source in sources
+    ]
     entries, entry = np.unique(np.concatenate([key.ravel() for key in keys]), return_inverse=True)
     run, dofs = np.divmod(entries, stride)
     counts = np.bincount(run, minlength=3 * n_patches)

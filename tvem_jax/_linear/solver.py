@@ -77,7 +77,9 @@ class LinearSolver:
     ) -> tuple[Complex[ndarray, "dofs+1 m"], Float[ndarray, " m"]]:
         thorough, shares = loads.shape[1] == 1 and self._to_rounding, column_shares(loads.shape[1])
         with serial_blas():
-            parts = parallel_map(lambda share: self._refined(np.ascontiguousarray(loads[:, share]), transpose, thorough), shares)
+            parts = parallel_map(
+                lambda share: self._refined(np.ascontiguousarray(loads[:, share]), transpose, thorough), shares
+            )
         unknowns, residuals, errors = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
         error = errors.max()
         if not ((errors <= _ACCEPTED) | (residuals <= _SMALL_RESIDUAL)).all() and isinstance(self.factors, Dissection):

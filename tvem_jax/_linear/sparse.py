@@ -35,4 +35,6 @@ class SparseLU:
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         weights = self._weights[:, None]
         with self._lock:  # SuperLU makes no promise about threads
-            vectors[self._order] = weights * self._factors.solve(weights * vectors[self._order], "T" if transpose else "N")
+            vectors[self._order] = weights * self._factors.solve(
+                weights * vectors[self._order], "T" if transpose else "N"
+            )

@@ -45,7 +45,9 @@ def _bisect(centres: Complex[ndarray, " cells"]) -> Tree:
     return Tree(depth, leaves)
 
 
-def heights_of(tree: Tree, blocks: Sequence[Block], n_dofs: int) -> tuple[Int[ndarray, " dofs+1"], Int[ndarray, " dofs+1"]]:
+def heights_of(
+    tree: Tree, blocks: Sequence[Block], n_dofs: int
+) -> tuple[Int[ndarray, " dofs+1"], Int[ndarray, " dofs+1"]]:
     """The height of the smallest patch that holds all blocks of each unknown, and a leaf of that patch.
 
     Unknowns of a block that belongs to no cell get a height above the root.

@@ -154,4 +154,6 @@ def _unpack_incoming(header: Mapping[str, Any], arrays: Mapping[str, ndarray], g
 
 
 def _absent(_: ndarray) -> NoReturn:
-    raise InputError("The incident Field was code, which a file does not hold. Pass it again: load(path, incident=...).")
+    raise InputError(
+        "The incident Field was code, which a file does not hold. Pass it again: load(path, incident=...)."
+    )

@@ -28,7 +28,9 @@ def write_vtu(solution: Solution, path: FilePath, points_per_wavelength: float) 
     least = np.where(np.abs(fans.bases[:, 2:]).any(axis=1), 6, 2)
     divisions = np.maximum(np.ceil(per_length[fans.cells] * reach), least)
     if (count := np.sum((divisions + 1) ** 2)) > MAX_POINTS:
-        raise InputError(f"The VTU file would have {count:.3g} points, over {MAX_POINTS:,}; lower points_per_wavelength.")
+        raise InputError(
+            f"The VTU file would have {count:.3g} points, over {MAX_POINTS:,}; lower points_per_wavelength."
+        )
     points, owners, triangles, start = [], [], [], 0
     for n in np.unique(divisions).astype(int).tolist():
         chosen = np.flatnonzero(divisions == n)

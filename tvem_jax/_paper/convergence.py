@@ -17,7 +17,12 @@ from .._problem.problem import Problem
 from .setups import Row, exact_solution
 
 METHODS = ("classic", "stable")
-_LABELS = {"h": "mesh size h", "degree": "effective degree above the interface", "unknowns": "unknowns", "root": "√unknowns"}
+_LABELS = {
+    "h": "mesh size h",
+    "degree": "effective degree above the interface",
+    "unknowns": "unknowns",
+    "root": "√unknowns",
+}
 
 
 class Run(NamedTuple):
@@ -87,7 +92,19 @@ class Study:
                 ax.set_title(method if mixed else f"{method}, {shown[0].meshes}")
                 ax.grid(alpha=0.3)
                 if panel.log:
-                    ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+                    ax.xaxis.set(
+                        major_locator=LogLocator(subs=(1, 2, 5)),
+                        major_formatter=ScalarFormatter(),
+                        minor_formatter=NullFormatter(),
+                    )
             axes[0].set_ylabel("relative error")
-            norms = [Line2D([], [], color="0.3", marker="o", markersize=4, label="L2"), Line2D([], [], color="0.3", linestyle="--", label="H1")]
-            axes[-1].legend(handles=[*axes[-1].get_legend_handles_labels()[0], *norms], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+            norms = [
+                Line2D([], [], color="0.3", marker="o", markersize=4, label="L2"),
+                Line2D([], [], color="0.3", linestyle="--", label="H1"),
+            ]
+            axes[-1].legend(
+                handles=[*axes[-1].get_legend_handles_labels()[0], *norms],
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                frameon=False,
+            )

@@ -54,7 +54,9 @@ def _surface(figure: Figure, position: int, rows: list[Row], part: str) -> None:
     ax: Any = figure.add_subplot(1, 2, position, projection="3d")
     x, y, values = _tables(rows, "x", "y", part)
     top = np.abs(values).max()
-    ax.plot_surface(x, y, values, cmap="RdBu_r", vmin=-top, vmax=top, rcount=_SAMPLES, ccount=_SAMPLES, antialiased=False)
+    ax.plot_surface(
+        x, y, values, cmap="RdBu_r", vmin=-top, vmax=top, rcount=_SAMPLES, ccount=_SAMPLES, antialiased=False
+    )
     ax.set(xlabel="x", ylabel="y", title={"real": "real part", "imag": "imaginary part"}[part])
     ax.locator_params(nbins=4)
 
@@ -112,7 +114,9 @@ def _draw_meshes(figure: Figure, rows: list[Row]) -> None:
     for ax, (count, own) in zip(figure.subplots(1, 3), groupby(rows, lambda row: row["cells"]), strict=True):
         table = np.array([(row["x"], row["y"], row["cell"]) for row in own])
         points, corners = np.unique(table[:, :2], axis=0, return_inverse=True)
-        Mesh(points, np.split(corners.ravel(), np.flatnonzero(np.diff(table[:, 2])) + 1)).plot(ax=ax).set_title(f"{count} cells")
+        Mesh(points, np.split(corners.ravel(), np.flatnonzero(np.diff(table[:, 2])) + 1)).plot(ax=ax).set_title(
+            f"{count} cells"
+        )
 
 
 ILLUSTRATIONS = {
@@ -122,11 +126,16 @@ ILLUSTRATIONS = {
         partial(_sampled, lambda points: np.exp(1j * points @ _wavevectors(5, 0, 1)[0]), 0),
         _draw_wave,
     ),
-    "eigenvalue": Illustration("The smallest eigenvalue of G on the unit square", (8, 5), _eigenvalue_rows, _draw_eigenvalues),
+    "eigenvalue": Illustration(
+        "The smallest eigenvalue of G on the unit square", (8, 5), _eigenvalue_rows, _draw_eigenvalues
+    ),
     "voronoi-meshes": Illustration("Voronoi meshes, mirrored in both axes", (12, 4.4), _mesh_rows, _draw_meshes),
     **{
         f"case{case}-exact": Illustration(
-            f"Case {case} ({angle}°): the exact solution", (11, 4.8), partial(_sampled, exact_solution(case)), _draw_solution
+            f"Case {case} ({angle}°): the exact solution",
+            (11, 4.8),
+            partial(_sampled, exact_solution(case)),
+            _draw_solution,
         )
         for case, angle in ANGLES.items()
     },

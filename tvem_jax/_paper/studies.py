@@ -25,7 +25,12 @@ def _fitted(case: int, meshes: str, cells: int, q1: int, q2: int, evanescent: in
 
 def _h_version(title: str, case: int, degrees: list[tuple[int, int, int]]) -> Study:
     series = [
-        Series(meshes, f"q₁={q1}, q₂={q2}, q̃₂={q}", _CELL_COUNTS[meshes], partial(_fitted, case, meshes, q1=q1, q2=q2, evanescent=q))
+        Series(
+            meshes,
+            f"q₁={q1}, q₂={q2}, q̃₂={q}",
+            _CELL_COUNTS[meshes],
+            partial(_fitted, case, meshes, q1=q1, q2=q2, evanescent=q),
+        )
         for meshes in _MESHES
         for q1, q2, q in degrees
     ]
@@ -65,7 +70,9 @@ STUDIES = {
     "case1-p": _p_version("Case 1 (75°): the p-version on 64 cells", 1, {"q₁=q₂": (1, 0), "q₁=2q₂": (2, 0)}),
     "case2-h": _h_version("Case 2 (50°): the h-version", 2, [(12, 6, 0), (12, 5, 1), (12, 4, 2), (12, 0, 6)]),
     "case2-p": _p_version(
-        "Case 2 (50°): the p-version on 64 cells, with q₁ = 2(q₂ + q̃₂)", 2, {"q̃₂=0": (2, 0), "q̃₂=1": (2, 1), "q̃₂=2": (2, 2), "q₂=0": (2, None)}
+        "Case 2 (50°): the p-version on 64 cells, with q₁ = 2(q₂ + q̃₂)",
+        2,
+        {"q̃₂=0": (2, 0), "q̃₂=1": (2, 1), "q̃₂=2": (2, 2), "q₂=0": (2, None)},
     ),
     "h-vs-hp": Study(
         "Cut cells: the h-version against isotropic hp",

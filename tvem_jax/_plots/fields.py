@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from .meshes import add_colour_bar, colour_cells, draw_edges, interfaces, new_ax
 if TYPE_CHECKING:
     from .._solution.solution import Solution
 
-_PARTS = {
+_PARTS: dict[str, tuple[Callable[..., np.ndarray], str, str]] = {
     "real": (np.real, "RdBu_r", "Re {}"),
     "imag": (np.imag, "RdBu_r", "Im {}"),
     "abs": (np.abs, "magma", "|{}|"),
@@ -55,7 +56,13 @@ def _plot_field(solution: Solution, what: str, scattered: bool, ax: Axes) -> Non
     # A percentile, so that a point source does not use up the colours.
     top = np.pi if what == "phase" else float(np.nanpercentile(np.abs(image), 99.9)) or 1.0
     shown = ax.imshow(
-        image, colours, vmin=0 if what == "abs" else -top, vmax=top, origin="lower", extent=box, interpolation_stage="rgba"
+        image,
+        colours,
+        vmin=0 if what == "abs" else -top,
+        vmax=top,
+        origin="lower",
+        extent=box,
+        interpolation_stage="rgba",
     )
     add_colour_bar(shown, ax, label.format("$u_s$" if scattered else "$u$"))
 

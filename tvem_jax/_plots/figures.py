@@ -15,7 +15,7 @@ from .._files import replacing
 
 @contextmanager
 def figure_file(path: Path, size: tuple[float, float]) -> Iterator[Figure]:
-    figure, kind = Figure(size, layout=ConstrainedLayoutEngine(wspace=0.05)), path.suffix.lower().removeprefix(".")
+    figure, kind = (Figure(size, layout=ConstrainedLayoutEngine(wspace=0.05)), path.suffix.lower().removeprefix("."))
     if kind not in (kinds := figure.canvas.get_supported_filetypes()):
         raise unknown_name(str(path), "picture format", kind, kinds)
     yield figure

@@ -42,7 +42,9 @@ def gradients_of(field: Field, z: Complex[ndarray, "*shape"]) -> Complex[ndarray
     return checked_samples("Field.gradient", field.gradient(as_xy(z.ravel())), z, (2,))
 
 
-def along(gradients: Complex[ndarray, "*shape 2"], directions: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+def along(
+    gradients: Complex[ndarray, "*shape 2"], directions: Complex[ndarray, "*shape"]
+) -> Complex[ndarray, "*shape"]:
     return gradients[..., 0] * directions.real + gradients[..., 1] * directions.imag
 
 

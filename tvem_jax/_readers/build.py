@@ -58,7 +58,9 @@ def mesh_from(raw: RawMesh, weld: bool) -> Mesh:
     number[kept] = np.arange(len(kept))
 
     index_of: dict[frozenset[int], int] = {}
-    cells, regions, bulges = [], defaultdict(list), {}
+    cells: list[list[int]] = []
+    regions: dict[str, list[int]] = defaultdict(list)
+    bulges: dict[tuple[int, int], ndarray] = {}
     for block, own in zip(surfaces, corners, strict=True):
         indices = []
         for cell in number[own].tolist():
@@ -106,7 +108,7 @@ def _sorted_elements(raw: RawMesh) -> tuple[list[Elements], list[Elements]]:
 
 
 def _corner_count(block: Elements) -> int:
-    return {"triangle": 3, "quad": 4}.get(block.family, block.nodes.shape[1])
+    return {"triangle": 3, "quad": 4}.get(block.family, int(block.nodes.shape[1]))
 
 
 def _flattened(points: Float[ndarray, "n dimensions"]) -> Complex[ndarray, " n"]:
@@ -136,4 +138,6 @@ def _bulges(
     offsets = along - (along[:, :1] + (along[:, -1:] - along[:, :1]) * (t + 1) / 2)
     curved = np.abs((offsets / (along[:, -1:] - along[:, :1])).imag).max(axis=1) > 1e-9
     series = np.linalg.solve(chebvander(t, inner + 1), offsets[curved].T).T
-    return dict(zip(zip(number[starts[curved]].tolist(), number[ends[curved]].tolist(), strict=True), series, strict=True))
+    return dict(
+        zip(zip(number[starts[curved]].tolist(), number[ends[curved]].tolist(), strict=True), series, strict=True)
+    )

@@ -36,17 +36,17 @@ def read_gmsh(path: Path) -> RawMesh:
         raise InputError("this is not a gmsh mesh: it has no $MeshFormat section.")
     if header is None or header[1] == b"4.0":
         return read_with_meshio(path)
-    binary, order = header[2] == b"1", "<" if content[header.end() : header.end() + 1] != b"\0" else ">"
+    binary, big_endian = header[2] == b"1", content[header.end() : header.end() + 1] == b"\0"
 
     def cursor(name: str, *, counted: bool = False) -> tuple[int, Cursor]:
         """Version 2 opens a section with a count, as text even in binary files."""
         body, count = _section(content, name), 0
         if counted and (line := re.match(rb"\s*(\d+)[ \t]*(\r\n|\r|\n)", body)):
             body, count = body[line.end() :], int(line[1])
-        return count, Cursor(body, binary=binary, what=f"${name}", order=order)
+        return count, Cursor(body, binary=binary, what=f"${name}", order=">" if big_endian else "<")
 
     if header[1].startswith(b"2"):
-        nodes, blocks = _nodes_2(*cursor("Nodes", counted=True)), _elements_2(*cursor("Elements", counted=True))
+        nodes, blocks = (_nodes_2(*cursor("Nodes", counted=True)), _elements_2(*cursor("Elements", counted=True)))
     elif header[1].startswith(b"4"):
         size = f"u{header[3].decode()}"
         if b"$PartitionedEntities" in content:
@@ -61,7 +61,9 @@ def read_gmsh(path: Path) -> RawMesh:
 def _section(content: bytes, name: str) -> bytes:
     start = re.search(rb"\$%b[ \t]*(\r\n|\r|\n)" % name.encode(), content)
     if start is None or (end := content.find(b"$End" + name.encode(), start.end())) < 0:
-        raise InputError(f"the file is truncated: its ${name} section is {'missing' if start is None else 'cut short'}.")
+        raise InputError(
+            f"the file is truncated: its ${name} section is {'missing' if start is None else 'cut short'}."
+        )
     return content[start.end() : end]
 
 
@@ -138,18 +140,25 @@ def _elements_4(cursor: Cursor, size: str, groups: dict[tuple[int, int], tuple[i
     for _ in range(cursor.take(size, 4)[0]):
         (dimension, entity, code), count = cursor.take("i4", 3), cursor.one(size)
         width = 1 + _kind(code)[2]
-        blocks.append((code, groups.get((dimension, entity), ()), cursor.take(size, count * width).reshape(-1, width)[:, 1:]))
+        blocks.append(
+            (code, groups.get((dimension, entity), ()), cursor.take(size, count * width).reshape(-1, width)[:, 1:])
+        )
     return blocks
 
 
 def _assembled(nodes: Nodes, blocks: Blocks, names: dict[tuple[int, int], str]) -> RawMesh:
     if names and not any(groups for _, groups, _ in blocks):
-        warn("The file lists names, but no element has one: gmsh drops them from version 2.2 under Mesh.SaveAll. Save as 4.1.")
+        warn(
+            "The file lists names, but no element has one: gmsh drops them from version 2.2 "
+            "under Mesh.SaveAll. Save as 4.1, or without SaveAll."
+        )
     tags, points = nodes
     order, elements = np.argsort(tags), []
     for code, groups, node_tags in blocks:
         kind, family, _ = _kind(code)
         rows = order[np.searchsorted(tags, node_tags, sorter=order).clip(max=len(tags) - 1)]
         labels = [names.get((_DIMENSIONS.get(family, 3), group), str(group)) for group in groups]
-        elements.append(Elements(kind, np.where(tags[rows] == node_tags, rows, -1), dict.fromkeys(labels, np.arange(len(rows)))))
+        elements.append(
+            Elements(kind, np.where(tags[rows] == node_tags, rows, -1), dict.fromkeys(labels, np.arange(len(rows))))
+        )
     return RawMesh(points, elements)

@@ -13,7 +13,9 @@ import numpy as np
 from .._errors import InputError
 from .build import Elements, RawMesh
 
-_LABELS = re.compile(r"gmsh:physical|medit:ref|cell_?tags|cellentityids|(material|region|subdomain|label|marker|tag)s?_?(ids?)?")
+_LABELS = re.compile(
+    r"gmsh:physical|medit:ref|cell_?tags|cellentityids|(material|region|subdomain|label|marker|tag)s?_?(ids?)?"
+)
 
 
 def is_region_label(name: str) -> bool:

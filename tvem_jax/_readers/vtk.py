@@ -37,7 +37,11 @@ def read_vtk(path: Path) -> RawMesh:
 
     points, polygons = header(rb"POINTS\s+(\d+)\s+(\w+)"), header(rb"POLYGONS\s+(\d+)\s+(\d+)")
     if points is None or polygons is None:
-        raise InputError("the file has lines but no cells." if header(rb"LINES\s+\d+\s+\d+") else "the file is truncated: it has no POLYGONS.")
+        raise InputError(
+            "the file has lines but no cells."
+            if header(rb"LINES\s+\d+\s+\d+")
+            else "the file is truncated: it has no POLYGONS."
+        )
     if offsets := re.compile(rb"\s*OFFSETS\s+(\w+)[ \t]*(?:\r\n|\r|\n)").match(content, polygons.end()):
         if (links := re.compile(rb"CONNECTIVITY\s+(\w+)[ \t]*(?:\r\n|\r|\n)").search(content, offsets.end())) is None:
             raise InputError("the file is truncated: it has no CONNECTIVITY.")
@@ -48,11 +52,14 @@ def read_vtk(path: Path) -> RawMesh:
         for _ in range(int(polygons[1])):
             cells.append(flat[start + 1 : (start := start + 1 + max(flat[start], 0))])
 
-    names = None
+    names: list[tuple[str, ...]] | None = None
     if data := header(rb"CELL_DATA\s+(\d+)"):
         scalars = re.compile(rb"SCALARS\s+(\S+)\s+(\w+)(?:\s+1)?\s+LOOKUP_TABLE\s+\S+[ \t]*(?:\r\n|\r|\n)")
         for found in scalars.finditer(content, data.end()):
             if names is None and is_region_label(found[1].decode("latin-1")):
                 # Vertices and lines come before the polygons.
                 names = [(f"{label:g}",) for label in array(found, found[2], int(data[1]))[-len(cells) :]]
-    return RawMesh(np.array(array(points, points[2], 3 * int(points[1])), dtype=float).reshape(-1, 3), polygon_elements(cells, names))
+    return RawMesh(
+        np.array(array(points, points[2], 3 * int(points[1])), dtype=float).reshape(-1, 3),
+        polygon_elements(cells, names),
+    )

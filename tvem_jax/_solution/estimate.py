@@ -34,7 +34,9 @@ class Estimate(NamedTuple):
     rounding: float = 0.0  # the part that no refinement removes
 
 
-def estimate_of(expansion: Expansion, problem: Problem, outgoing: Outgoing | None, resonance_distance: float) -> Estimate:
+def estimate_of(
+    expansion: Expansion, problem: Problem, outgoing: Outgoing | None, resonance_distance: float
+) -> Estimate:
     domain, waves = expansion.domain, expansion.waves
     intensities = _mean_squares(expansion)
     norm = float(intensities @ domain.grid.areas)
@@ -97,7 +99,10 @@ def _local_squares(expansion: Expansion, problem: Problem, outgoing: Outgoing | 
         elif condition._essential:
             jumps[on], kinks[on] = misfit, 0
         else:
-            jumps[on], kinks[on] = 0, misfit / np.maximum(1, np.abs(condition._coefficient(panels.k))[:, None] / sharpness[on])
+            jumps[on], kinks[on] = (
+                0,
+                misfit / np.maximum(1, np.abs(condition._coefficient(panels.k))[:, None] / sharpness[on]),
+            )
     squares = np.sum((np.abs(jumps) ** 2 + np.abs(kinks / sharpness) ** 2) * sides.weights, axis=1)
     return grid.over_sides(np.add, squares) / stiffness
 

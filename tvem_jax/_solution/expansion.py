@@ -10,8 +10,8 @@ from jaxtyping import Complex, Int
 from numpy import ndarray
 
 from .._assembly.incident import Incoming
-from .._problem.fields import Field
 from .._checks import as_xy
+from .._problem.fields import Field
 from .._spaces.domain import Domain
 from .._spaces.waves import Waves
 
@@ -37,14 +37,14 @@ class Expansion:
     evaluator: Evaluator
 
     def smooth(
-        self, cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int = 1
+        self, cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
         """The waves alone: the total field, less a lifted source."""
         flat = self.evaluator(self.waves, self.coefficients, np.repeat(cells, points[0].size), points.ravel(), parts)
         return flat.reshape(parts, *points.shape)
 
     def total(
-        self, cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int = 1
+        self, cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
         result = self.smooth(cells, points, parts)
         if self.incoming is not None and self.incoming.lifted is not None:
@@ -62,7 +62,7 @@ class Expansion:
         return result
 
 
-def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Complex[ndarray, "parts *shape"]:
+def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Complex[ndarray, parts * shape]:
     """A field in the layout of an `Evaluator`. It may be NaN: a user can ask for the value at a source."""
     result = np.empty((parts, points.size), complex)
     if points.size:
@@ -72,5 +72,5 @@ def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Co
     return result.reshape(parts, *points.shape)
 
 
-def slopes_of(parts: Complex[ndarray, "3 *shape"], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+def slopes_of(parts: Complex[ndarray, 3 * shape], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
     return parts[1] * normals.real + parts[2] * normals.imag

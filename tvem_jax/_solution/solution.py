@@ -47,7 +47,12 @@ class Solution:
     def __init__(
         self, expansion: Expansion, outgoing: Outgoing | None, statistics: Statistics, estimator: Callable[[], Estimate]
     ) -> None:
-        self._expansion, self._outgoing, self._statistics, self._estimator = expansion, outgoing, statistics, estimator
+        self._expansion, self._outgoing, self._statistics, self._estimator = (
+            expansion,
+            outgoing,
+            statistics,
+            estimator,
+        )
 
     @property
     def mesh(self) -> Mesh:
@@ -182,7 +187,7 @@ class Solution:
         z = np.asarray(_checks.points("points", points))
         return z.shape, z.ravel(), locate(self.mesh._grid, z.ravel())
 
-    def _total(self, points: ArrayLike, parts: int) -> Complex[ndarray, "parts *shape"]:
+    def _total(self, points: ArrayLike, parts: int) -> Complex[ndarray, parts * shape]:
         shape, z, cells = self._locate(points)
         known = cells >= 0
         if len(z) and known.all():

@@ -59,7 +59,10 @@ def adapt(problem: Problem, options: Options) -> tuple[Operator, Solution]:
     solution._statistics = replace(solution._statistics, timings=dict(spent))
     warn_if_singular(operator.system, operator.resonance_distance)
     if not is_accurate(solution, options):
-        warn(f"tol={tol:g} was not reached: the estimated error is {solution.estimate:.1e}, and {reason}", AccuracyWarning)
+        warn(
+            f"tol={tol:g} was not reached: the estimated error is {solution.estimate:.1e}, and {reason}",
+            AccuracyWarning,
+        )
     return best
 
 
@@ -92,5 +95,7 @@ def _reason_to_stop(solution: Solution, estimates: list[float]) -> str:
     if len(estimates) > _PATIENCE and min(estimates[-_PATIENCE:]) > min(estimates[:-_PATIENCE]) / 2:
         if solution._expansion.domain.pieces is not None:
             return "averaged cut cells solve another equation; use cut='split'."
-        return "refinement has stopped lowering it. Look for rough data or a resonance; u.plot('indicators') shows where."
+        return (
+            "refinement has stopped lowering it. Look for rough data or a resonance; u.plot('indicators') shows where."
+        )
     return f"the limit of {_MAX_STEPS} refinement steps is reached." if len(estimates) >= _MAX_STEPS else ""

@@ -29,9 +29,13 @@ class Operator:
         self.linear = LinearSolver(system, options.solver)
         self.evaluator = KernelEvaluator(options.device)
         watch.lap("factorization")
-        with serial_blas():
-            self.resonance_distance = resonance_distance(system, self.linear.solve_roughly)
+        self._probe()
         watch.lap("solve")
+
+    def _probe(self) -> None:
+        self._probed = self.linear.factors
+        with serial_blas():
+            self.resonance_distance = resonance_distance(self.system, self.linear.solve_roughly)
 
     def solve(self, problems: Sequence[Problem], *, quiet: bool = False) -> list[Solution]:
         """As one block of loads. Time that was booked before goes to the first solutions."""
@@ -45,6 +49,8 @@ class Operator:
         self, problems: Sequence[Problem], loads: Loads, *, quiet: bool = False
     ) -> tuple[list[Solution], Complex[ndarray, "dofs+1 m"]]:
         unknowns, residuals = self.linear.solve(loads.vectors)
+        if self.linear.factors is not self._probed:  # a resonant patch spoilt the first factors
+            self._probe()
         coefficients = self.system.coefficients(unknowns, loads.lifts)
         if not quiet:
             warn_if_singular(self.system, self.resonance_distance)

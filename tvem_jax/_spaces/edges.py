@@ -44,9 +44,7 @@ class EdgeSpace:
         """The unknowns on each edge, padded with -1."""
         return padded_ranges(self.offsets[edges], self.sizes[edges], int(self.sizes[edges].max()))
 
-    def values(
-        self, edges: Int[ndarray, " n"], t: Float[ndarray, "#n nodes"]
-    ) -> Inexact[ndarray, "n nodes moments"]:
+    def values(self, edges: Int[ndarray, " n"], t: Float[ndarray, "#n nodes"]) -> Inexact[ndarray, "n nodes moments"]:
         """The functions at parameters `t`, padded with zeros."""
         values = legendre(t, self.polynomials(edges))
         active = self.dofs(edges) >= 0

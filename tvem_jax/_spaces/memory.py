@@ -23,7 +23,7 @@ def estimated_bytes(grid: Grid, waves: Waves) -> float:
     rows, columns = grid.over_sides(np.add, sizes[grid.side_edge]), waves.counts.astype(float)
     entry = 8 if waves.basis == "circular" and not np.iscomplexobj(waves.k) else 16
     cells = np.sum(rows**2 + rows * columns + columns**2)
-    return float(entry * cells + (4 + entry / 2) * np.log2(4 * grid.n_cells) * np.sum(rows**2))
+    return float(entry * cells + 1.25 * entry * np.log2(4 * grid.n_cells) * np.sum(rows**2))
 
 
 @cache

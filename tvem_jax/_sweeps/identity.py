@@ -39,7 +39,7 @@ def _parts(thing: Any, seen: set[int]) -> Iterator[str | bytes]:
         yield from (str(thing.dtype), str(thing.shape), thing.tobytes())
     elif isinstance(thing, types.ModuleType | type):
         # What a user's own module or class holds is not followed, so it can never count as unchanged.
-        yield thing.__name__ if _is_library(getattr(thing, "__module__", thing.__name__)) else uuid.uuid4().hex
+        yield (thing.__name__ if _is_library(getattr(thing, "__module__", thing.__name__)) else uuid.uuid4().hex)
     elif id(thing) not in seen:
         for member in _members(thing):
             yield from _parts(member, seen | {id(thing)})
@@ -64,7 +64,10 @@ def _members(thing: Any) -> list[Any]:
         used = {name: thing.__globals__[name] for name in names if name in thing.__globals__}
         return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, cells, used]
     if type(thing).__module__.partition(".")[0] == _PACKAGE or not _is_library(type(thing).__module__):
-        return [type(thing), {name: value for name, value in getattr(thing, "__dict__", {}).items() if name != "_outlines"}]
+        return [
+            type(thing),
+            {name: value for name, value in getattr(thing, "__dict__", {}).items() if name != "_outlines"},
+        ]
     try:
         return [pickle.dumps(thing)]
     except Exception:

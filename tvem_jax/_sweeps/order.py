@@ -12,7 +12,9 @@ from .worker import Built, Worker
 _TRIES = 3  # pairs of points to look at along an axis, if some fail to build
 
 
-def grouped(axes: Axes, pending: Bool[ndarray, " points"], worker: Worker) -> tuple[Int[ndarray, " n"], Int[ndarray, " n"]]:
+def grouped(
+    axes: Axes, pending: Bool[ndarray, " points"], worker: Worker
+) -> tuple[Int[ndarray, " n"], Int[ndarray, " n"]]:
     """The pending points in order, and for each a number that points with the same operator share.
 
     Which axes change only the data is guessed from two neighbours along each. The worker compares every

@@ -71,7 +71,9 @@ def sweep(
             saved = stack.enter_context(opened(store, grid, _describe(options)))
             results = _resumed(saved, worker, grid)
         pending = results.status != DONE
-        bar = stack.enter_context(tqdm(total=grid.size, initial=int(np.sum(~pending)), unit="point", disable=not progress))
+        bar = stack.enter_context(
+            tqdm(total=grid.size, initial=int(np.sum(~pending)), unit="point", disable=not progress)
+        )
         if pending.any():
             numbers, groups = grouped(grid, pending, worker)
             outcomes: Any = (

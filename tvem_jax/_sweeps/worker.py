@@ -112,7 +112,7 @@ class Worker:
             if self._held is None or self._held[0] != run[0].key:
                 self._held = None  # frees the old factors before the new ones are made
                 with collecting_warnings() as notes:
-                    self._held = run[0].key, Factorization(run[0].problem, self._options(run), operator), notes
+                    self._held = (run[0].key, Factorization(run[0].problem, self._options(run), operator), notes)
         except Exception as error:
             if self._options(run).degree is None and len(run) > 1:  # refinement saw the first point's data
                 yield _failure(run[0].point, error)
@@ -156,6 +156,8 @@ def _arrays(result: Any) -> dict[str, ndarray]:
     arrays = {name: np.asarray(value) for name, value in result.items()}
     for name, array in arrays.items():
         if array.dtype.kind not in "biufc":
-            raise InputError(f"measure: {name!r} must be a number or an array of them, got {_checks.show(result[name])}.")
+            raise InputError(
+                f"measure: {name!r} must be a number or an array of them, got {_checks.show(result[name])}."
+            )
     # Copies, so that no view keeps a block of solutions alive; and floats, so that NaN can mark a failure.
     return {name: array.astype(complex if array.dtype.kind == "c" else float) for name, array in arrays.items()}

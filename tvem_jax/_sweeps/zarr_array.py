@@ -27,7 +27,8 @@ def write_json(path: Path, content: Any) -> None:
 
 def array_metadata(points: tuple[int, ...], item: tuple[int, ...], dtype: np.dtype) -> dict[str, Any]:
     """For an array with a value of shape `item` at each point. Chunks never divide a value."""
-    room, chunks = max(1, _CHUNK_BYTES // max(1, dtype.itemsize * math.prod(item))), []
+    room = max(1, _CHUNK_BYTES // max(1, dtype.itemsize * math.prod(item)))
+    chunks: list[int] = []
     for length in reversed(points):
         chunks.insert(0, min(length, room))
         room //= chunks[0]

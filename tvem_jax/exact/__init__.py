@@ -4,13 +4,4 @@ from ._discs import hard_disc, penetrable_disc, soft_disc
 from ._layers import interface, layers
 from ._single import corner, plane_wave, point_source
 
-__all__ = [
-    "corner",
-    "hard_disc",
-    "interface",
-    "layers",
-    "penetrable_disc",
-    "plane_wave",
-    "point_source",
-    "soft_disc",
-]
+__all__ = ["corner", "hard_disc", "interface", "layers", "penetrable_disc", "plane_wave", "point_source", "soft_disc"]

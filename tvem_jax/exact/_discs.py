@@ -88,7 +88,9 @@ class _Disc:
             angles = _checks.real_array("angles", angles)
             terms = self.weights * outer * np.array([1, -1j, -1, 1j])[self.orders % 4]
             shift = np.exp(-1j * self.k * (np.exp(-1j * angles) * self.centre).real - 0.25j * np.pi)
-            return np.sqrt(2 / (np.pi * self.k)) * shift * (np.cos((angles[..., None] - self.angle) * self.orders) @ terms)
+            return (
+                np.sqrt(2 / (np.pi * self.k)) * shift * (np.cos((angles[..., None] - self.angle) * self.orders) @ terms)
+            )
 
         total = field_from_formulas(lambda z: parts(z)[..., 0], lambda z: parts(z)[..., 1:])
         return DiscField(total.value, total.gradient, lambda points: total(points) - self.incident(points), far_field)
@@ -101,7 +103,10 @@ class _Disc:
         radial = table(np.arange(len(factors) + 1), k * np.abs(z - self.centre))
         lower, upper = np.vstack([-radial[1], radial[:-2]]), radial[1:]
         terms, phases = self.weights * factors, self.orders[:, None] * (theta - self.angle)
-        outward, around = k / 2 * terms @ ((lower - upper) * np.cos(phases)), -k / 2 * terms @ ((lower + upper) * np.sin(phases))
+        outward, around = (
+            k / 2 * terms @ ((lower - upper) * np.cos(phases)),
+            -k / 2 * terms @ ((lower + upper) * np.sin(phases)),
+        )
         gradient = outward[:, None] * as_xy(np.exp(1j * theta)) + around[:, None] * as_xy(1j * np.exp(1j * theta))
         return np.column_stack([terms @ (radial[:-1] * np.cos(phases)), gradient])
 

@@ -59,7 +59,7 @@ def _contacts(first: Stroke, second: Stroke, tolerance: float) -> Complex[ndarra
     for _ in range(50):  # Newton's method only halves the distance to a tangency
         gap = as_xy(first.at(t[:, 0]) - second.at(t[:, 1]))
         jacobian = np.stack([as_xy(first.velocity(t[:, 0])), -as_xy(second.velocity(t[:, 1]))], axis=2)
-        previous, t = t, np.clip(t - (np.linalg.pinv(jacobian, rcond=1e-9) @ gap[..., None])[..., 0], low, high)
+        previous, t = (t, np.clip(t - (np.linalg.pinv(jacobian, rcond=1e-9) @ gap[..., None])[..., 0], low, high))
         if np.abs((t - previous) / (high - low)).max() < 1e-12:
             break
     points = first.at(t[:, 0])

@@ -33,9 +33,7 @@ class Corner:
         return len(self.cells) == 2 and len(inside) == 1 and inside[0] <= np.pi / 2 + _SMOOTH
 
 
-def corners_of(
-    grid: Grid, fixed: Bool[ndarray, " edges"], kinds: Int[ndarray, " edges"] | None = None
-) -> list[Corner]:
+def corners_of(grid: Grid, fixed: Bool[ndarray, " edges"], kinds: Int[ndarray, " edges"] | None = None) -> list[Corner]:
     """The vertices where the `fixed` edges end, branch, bend or change their kind."""
     edges = np.flatnonzero(fixed)
     vertices = grid.edges[edges].ravel()

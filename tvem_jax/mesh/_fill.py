@@ -39,7 +39,7 @@ def fill(drawing: Drawing, size: PointFunction) -> Overlay:
 def _cloud(area: Any, size: PointFunction) -> tuple[Complex[ndarray, " n"], Float[ndarray, " n"]]:
     """Centres and widths of squares that tile `area`, several to a cell, in the order of a Z-curve."""
     xmin, ymin, xmax, ymax = area.bounds
-    points, widths = np.array([complex(xmin + xmax, ymin + ymax) / 2]), np.array([max(xmax - xmin, ymax - ymin)])
+    points, widths = (np.array([complex(xmin + xmax, ymin + ymax) / 2]), np.array([max(xmax - xmin, ymax - ymin)]))
     shapely.prepare(area)
     coarse = np.array([True])
     while coarse.any():

@@ -65,7 +65,7 @@ class Grid:
         self._bulge_table = np.zeros((len(bulges) + 1, max(map(len, bulges.values()), default=2)), complex)
         self._bulge_row = np.zeros(self.n_edges, dtype=int)
         self.edge_terms = np.full(self.n_edges, 2)
-        edges = self.find_edges(np.array(list(bulges), dtype=int).reshape(-1, 2)) if bulges else []
+        edges = self.find_edges(np.array(list(bulges), dtype=int).reshape(-1, 2))
         for row, (edge, ((a, b), series)) in enumerate(zip(edges, bulges.items(), strict=True), start=1):
             if edge >= 0:
                 self._bulge_table[row, : len(series)] = series * (1 if a < b else -1) ** np.arange(len(series))

@@ -51,9 +51,7 @@ def _search_trees(grid: Grid) -> tuple[cKDTree, shapely.STRtree]:
     return cKDTree(as_xy(grid.centres)), shapely.STRtree(grid.polygons)
 
 
-def _follow_curves(
-    grid: Grid, points: Complex[ndarray, " n"], cells: Int[ndarray, " n"], tolerance: float
-) -> None:
+def _follow_curves(grid: Grid, points: Complex[ndarray, " n"], cells: Int[ndarray, " n"], tolerance: float) -> None:
     """Correct `cells` for the points that lie between a curved edge and its chords."""
     edges, samples = np.flatnonzero(grid.curved), grid.curve_samples
     middles, halves = (samples[:, 1:] + samples[:, :-1]) / 2, np.diff(samples) / 2

@@ -131,7 +131,7 @@ def halving_line(polygon: Any) -> Complex[ndarray, "pieces 2"]:
 def _chords(strokes: list[Stroke]) -> tuple[Complex[ndarray, "n 2"], Float[ndarray, "n 2"], Int[ndarray, " n"]]:
     """All chords: their ends, their parameters there, and their strokes."""
     stroke, position = unroll(np.array([len(stroke.t) for stroke in strokes]))
-    ends = np.flatnonzero(position)[:, None] + [-1, 0]
+    ends = np.flatnonzero(position)[:, None] + np.array([-1, 0])
     samples, t = np.concatenate([s.samples for s in strokes]), np.concatenate([s.t for s in strokes])
     return samples[ends], t[ends], stroke[ends[:, 1]]
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Complex, Int, Num
 from numpy import ndarray
-from numpy.polynomial.chebyshev import chebval
+from numpy.polynomial import Chebyshev
 
 from .._ragged import distinct_rows
 from ._locate import locate
@@ -43,10 +43,13 @@ class Template:
         first, kind = distinct_rows(_membership(self.mesh.boundaries, grid.n_edges))
         tags = first[kind] if join_collinear else np.arange(grid.n_edges)
         straight = np.flatnonzero(self.fixed & ~grid.curved)
-        strokes = [Stroke.straight(*grid.vertices[grid.edges[edge]], tags[edge]) for edge in straight]
+        strokes = [
+            Stroke.straight(a, b, tag)
+            for (a, b), tag in zip(grid.vertices[grid.edges[straight]], tags[straight], strict=True)
+        ]
         curved = np.flatnonzero(grid.curved)
         for edge, series, samples in zip(curved, grid.series(curved), grid.curve_samples, strict=True):
-            strokes.append(Stroke(samples, np.linspace(-1, 1, len(samples)), partial(chebval, c=series), tags[edge]))
+            strokes.append(Stroke(samples, np.linspace(-1, 1, len(samples)), Chebyshev(series), tags[edge]))
         return strokes
 
     @property

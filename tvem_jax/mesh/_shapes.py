@@ -55,7 +55,10 @@ class Curve:
     def _path(self, t: Float[ndarray, " n"]) -> Complex[ndarray, " n"]:
         # At least three parameters, so that (n, 2) cannot be mistaken for (2, n).
         padded = np.concatenate([t % (2 * np.pi), np.zeros(3)])
-        points = np.asarray(self.f(padded))
+        try:
+            points = np.asarray(self.f(padded))
+        except TypeError:  # written for one number at a time, as with math.cos
+            points = np.array([self.f(value) for value in padded])
         if points.dtype.kind == "c" and points.shape == padded.shape:
             points = as_xy(points)
         elif points.shape == (2, len(padded)):

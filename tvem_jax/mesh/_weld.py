@@ -126,7 +126,9 @@ def _hanging_chains(grid: Grid) -> dict[tuple[int, int], list[int]]:
     ends = grid.edges[edges[row]]
     owner = grid.neighbours[edges[row], 0]
     allowed = np.minimum(reach[vertex], _GAP * grid.areas[owner] / grid.radii[owner])
-    on_edge = (np.abs(foot - grid.vertices[vertex]) <= allowed) & (np.abs(foot[:, None] - grid.vertices[ends]).min(axis=1) > allowed)
+    on_edge = (np.abs(foot - grid.vertices[vertex]) <= allowed) & (
+        np.abs(foot[:, None] - grid.vertices[ends]).min(axis=1) > allowed
+    )
     found = np.flatnonzero(on_edge)
     chains: dict[tuple[int, int], list[int]] = {}
     for hit in found[np.argsort(t[found])]:
@@ -141,7 +143,7 @@ def _with_chains(grid: Grid, chains: dict[tuple[int, int], list[int]]) -> Grid:
     chain_of = dict(zip(edges.tolist(), chains.values(), strict=True))
     positions: list[int] = []
     inserted: list[int] = []
-    for side in np.flatnonzero(np.isin(grid.side_edge, edges)):
+    for side in np.flatnonzero(np.isin(grid.side_edge, edges)).tolist():
         inner = chain_of[grid.side_edge[side]][1:-1][:: grid.side_sign[side]]
         positions += [side + 1] * len(inner)
         inserted += inner

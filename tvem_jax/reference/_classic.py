@@ -20,7 +20,9 @@ class _Edge(NamedTuple):
 
     def series(self) -> Complex[ndarray, "polynomials moments"]:
         nodes = resolving_polynomials(np.abs(self.phases).max()) + 2
-        return legendre_analysis(nodes, nodes).T @ np.exp(1j * np.outer(gauss(nodes)[0], self.phases)) @ self.combinations
+        return (
+            legendre_analysis(nodes, nodes).T @ np.exp(1j * np.outer(gauss(nodes)[0], self.phases)) @ self.combinations
+        )
 
 
 def local_operators(space: Space) -> tuple[EdgeSpace, list[Local]]:
@@ -43,7 +45,7 @@ def _cell(space: Space, edges: list[_Edge], cell: int, vectors: Complex[ndarray,
     g, d_blocks, n_blocks = np.zeros((len(vectors),) * 2, complex), [], []
     for edge, sign in zip(*sides_of(space, cell), strict=True):
         start, end = grid.vertices[grid.edges[edge]] - space.waves.centres[cell]
-        middle, half, normal = (start + end) / 2, (end - start) / 2, -1j * sign * (end - start) / grid.lengths[edge]
+        middle, half, normal = ((start + end) / 2, (end - start) / 2, -1j * sign * (end - start) / grid.lengths[edge])
         offsets, phases, across = np.array([[z.real, z.imag] for z in (middle, half, normal)]) @ vectors.T
         values = np.sqrt(grid.lengths[edge]) * np.exp(1j * offsets)
         d_blocks.append(edges[edge].combinations.conj().T @ _gram(edges[edge].phases, phases) * values)

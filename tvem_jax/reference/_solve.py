@@ -66,7 +66,9 @@ def solve(problem: Problem, degree: Degree | None = None, **options: Any) -> Sol
     distance = resonance_distance(system, solve_in_place)
     watch.lap("solve")
     warn_if_singular(system, distance)
-    return solutions_of(system, [problem], Solved(loads, unknowns, coefficients, residual, distance), evaluate, watch.take())[0]
+    return solutions_of(
+        system, [problem], Solved(loads, unknowns, coefficients, residual, distance), evaluate, watch.take()
+    )[0]
 
 
 def _blocks(space: Space, edges: EdgeSpace, cells: list[Local]) -> list[CellBlock]:
@@ -77,5 +79,16 @@ def _blocks(space: Space, edges: EdgeSpace, cells: list[Local]) -> list[CellBloc
             dofs.append(np.arange(next_free, next_free := next_free + local.modes.shape[1]))
         matrix, projector, divisor = (array[None] for array in local[:3] if array is not None)
         modes = None if local.modes is None else local.modes[None]
-        blocks.append(CellBlock(np.array([cell]), np.concatenate(dofs)[None], matrix, np.zeros(1, int), projector, divisor, modes, triangular=False))
+        blocks.append(
+            CellBlock(
+                np.array([cell]),
+                np.concatenate(dofs)[None],
+                matrix,
+                np.zeros(1, int),
+                projector,
+                divisor,
+                modes,
+                triangular=False,
+            )
+        )
     return blocks

@@ -62,7 +62,10 @@ def _cell(space: Space, edge_space: EdgeSpace, cell: int) -> Local:
 
 
 def _operator(
-    d: Inexact[ndarray, "rows waves"], n: Inexact[ndarray, "rows waves"], constraints: Inexact[ndarray, "modes waves"], s: float
+    d: Inexact[ndarray, "rows waves"],
+    n: Inexact[ndarray, "rows waves"],
+    constraints: Inexact[ndarray, "modes waves"],
+    s: float,
 ) -> tuple[Local, float]:
     sizes = np.linalg.norm(np.vstack([d, n / s]), axis=0)
     q, r = np.linalg.qr(np.vstack([d, constraints, np.diag(1e-15 * np.sqrt(len(sizes)) * sizes)]))
@@ -86,7 +89,10 @@ def _resonant_modes(
 
 
 def _cured(
-    d: Inexact[ndarray, "rows waves"], n: Inexact[ndarray, "rows waves"], modes: Inexact[ndarray, "waves modes"], s: float
+    d: Inexact[ndarray, "rows waves"],
+    n: Inexact[ndarray, "rows waves"],
+    modes: Inexact[ndarray, "waves modes"],
+    s: float,
 ) -> Local:
     d_modes, n_modes = d @ modes, n @ modes
     (matrix, qh, r, _), _ = _operator(d, n, n_modes.conj().T @ n / s**2, s)

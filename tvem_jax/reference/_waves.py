@@ -41,7 +41,9 @@ def _circular(waves: Waves, cell: int, offsets: Complex[ndarray, " n"]) -> Inexa
     if log_sizes[-1] > -500:
         radial = jv(m, z) * np.exp(-log_sizes)
     else:  # J_m would underflow
-        radial = hyp0f1(m + 1, -(z**2) / 4) * (z / (2 * half)) ** m * np.exp(m * np.log(half) - gammaln(m + 1) - log_sizes)
+        radial = (
+            hyp0f1(m + 1, -(z**2) / 4) * (z / (2 * half)) ** m * np.exp(m * np.log(half) - gammaln(m + 1) - log_sizes)
+        )
     # A constant phase in each order keeps the waves polynomial in x and y, times a function of k²r².
     turn = abs(k) / k
     radial = radial * turn**m
@@ -49,7 +51,7 @@ def _circular(waves: Waves, cell: int, offsets: Complex[ndarray, " n"]) -> Inexa
     cos, sin = radial * np.cos(angles), radial * np.sin(angles)
     steps = np.exp(np.diff(log_sizes)) / turn
     up, down = k / 2 * steps, k / 2 / np.append(-1 / steps[0], steps[:-1])
-    cos_down, sin_down = down * np.hstack([cos[:, 1:2], cos[:, :-2]]), down * np.hstack([-sin[:, 1:2], sin[:, :-2]])
+    cos_down, sin_down = (down * np.hstack([cos[:, 1:2], cos[:, :-2]]), down * np.hstack([-sin[:, 1:2], sin[:, :-2]]))
     cos_up, sin_up = up * cos[:, 1:], up * sin[:, 1:]
     table = np.empty((3, len(offsets), 2 * len(m) - 2), dtype=cos.dtype)
     table[..., 0::2] = sin[:, :-1], sin_down - sin_up, cos_down + cos_up
