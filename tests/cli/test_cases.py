@@ -211,6 +211,8 @@ def test_probe_lists_as_people_save_them(tmp_path, text, encoding):
         ('x,y\n"1,250",3\n', "decimal or a thousands comma"),
         ("x,y\n1,nan\n", "line 2: 'nan' is not a plain number"),
         ("x,y\n", "no probes"),
+        ("name,x,y\na,1,2\nTotal,1,2\n", "looks like a summary row"),
+        ('name,x,y\n"a\nb",1,2\n', "line 2 opens a quote"),
         ("", "no probes"),
     ],
 )

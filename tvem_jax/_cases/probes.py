@@ -20,6 +20,7 @@ MAX_PROBES = 1_000_000
 _MAX_BYTES = 100e6
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _HEADINGS = {"x": "x", "y": "y", "z": "z", "name": "name", "label": "name", "probe": "name", "id": "name"}
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 Row = tuple[int, list[str]]  # line number and fields
 
@@ -53,6 +54,8 @@ def _rows(lines: list[tuple[int, str]]) -> tuple[list[Row], str]:
     delimiter = next((mark for mark in ";\t|," if mark in sample), " ")
     rows = []
     for number, line in lines:
+        if line.count('"') % 2 and re.search(f'(^|[{delimiter}]) *"', line):
+            raise InputError(f"line {number} opens a quote and does not close it; keep each probe on one line.")
         line = line.lstrip("# ") if _is_commented_header(line) else line
         fields = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
         rows.append((number, [entry.strip() for entry in fields]))
@@ -102,6 +105,8 @@ def _probes(rows: list[Row], delimiter: str) -> Probes:
             "probes are 2D. Add a header to name the columns x and y."
         )
     names = [[*fields, ""][min(columns["name"], len(fields))] for _, fields in rows] if "name" in columns else None
+    if names and names[-1].lower().rstrip(":") in _SUMMARIES:
+        raise InputError(f"line {rows[-1][0]} ({names[-1]!r}) looks like a summary row; remove or rename it.")
     return Probes(table[:, :2], names)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -64,6 +65,8 @@ def _show_warning(message: object, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 on success, 1 if some points of a sweep failed, 2 for an error in the input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters in a region's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
