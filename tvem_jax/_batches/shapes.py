@@ -11,13 +11,19 @@ from numpy import ndarray
 from .._ragged import distinct_rows, padded_ranges, unroll
 from .._spaces.edges import EdgeSpace
 from .._spaces.space import Space
+from .._spaces.waves import Waves
 from ..mesh._arcs import MAX_TERMS
 
 # Coarse steps let neighbouring degrees share a kernel. Fine ones pay when there are many cells.
 _COARSE = np.array([8, 16, 24, 32, 40, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
 _FINE = np.array([4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, *_COARSE[7:]])
-FEW_CELLS = 160
+_FEW_CELLS, _MANY_CELLS = 160, 4000
 _TOLERATED_WASTE = 2e7  # in the units of `CellShape.work`: a few milliseconds
+
+
+def pays_to_be_fine(waves: Waves) -> bool:
+    """Fine steps would give each degree of an hp mesh kernels of its own, so those need far more cells."""
+    return len(waves.order) > (_FEW_CELLS if np.count_nonzero(np.bincount(waves.order)) <= 2 else _MANY_CELLS)
 
 
 def bucket(values: Int[ndarray, "*shape"] | int, *, fine: bool = False) -> Int[ndarray, "*shape"]:
@@ -84,7 +90,7 @@ def cell_groups(space: Space, edges: EdgeSpace) -> list[CellGroup]:
 def _needs(space: Space, edges: EdgeSpace) -> Int[ndarray, "cells 6"]:
     """The smallest shape for each cell. Typical cells get sizes that follow from degree and edge count."""
     grid, waves = space.grid, space.waves
-    fine = grid.n_cells > FEW_CELLS
+    fine = pays_to_be_fine(waves)
     sizes = edges.sizes[grid.side_edge]
     order = bucket(waves.order, fine=fine)
     sides = np.where(grid.side_counts <= 4, 4, bucket(grid.side_counts, fine=fine))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Inexact, Int
 from numpy import ndarray
 
-from .._batches.shapes import FEW_CELLS, bucket
+from .._batches.shapes import bucket, pays_to_be_fine
 from .._ragged import distinct_rows
 from .._spaces.edges import resolving_polynomials
 from .._spaces.space import Space
@@ -33,7 +33,7 @@ def edge_traces(space: Space) -> EdgeTraces:
     outline = np.round(halves.view(float) / (8 * grid.rounding) + 0.123)
     models, kinds = distinct_rows(np.column_stack([outline, beside, grid.curved * np.arange(1, grid.n_edges + 1)]))
 
-    fine = grid.n_cells > FEW_CELLS
+    fine = pays_to_be_fine(waves)
     width = 2 * int(bucket(int(waves.order.max()), fine=fine)) + 1
     pairs, pair = distinct_rows(beside[models])
     cells = examples[beside[models[pairs]]]

@@ -11,7 +11,7 @@ from jaxtyping import Complex, Inexact, Int
 from numpy import ndarray
 
 from .._batches.runner import Job, Runner
-from .._batches.shapes import FEW_CELLS, bucket
+from .._batches.shapes import bucket, pays_to_be_fine
 from .._batches.tiles import TILE, Tiles, tiles_of
 from .._kernels import field as kernels
 from .._kernels.bases import BASES
@@ -97,7 +97,7 @@ def _by_order(
     waves: Waves, cells: Int[ndarray, " n"], points: Complex[ndarray, " n"]
 ) -> Iterator[tuple[int, Int[ndarray, " m"] | slice, Tiles]]:
     many = len(points) > _MANY_POINTS
-    orders = bucket(waves.order, fine=len(waves.order) > FEW_CELLS)
+    orders = bucket(waves.order, fine=pays_to_be_fine(waves))
     if not many or orders.min() == orders.max():
         yield int(orders.max()), slice(None), tiles_of(cells, points, waves.centres)
         return

@@ -75,12 +75,16 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
     finer, parents = _divided(domain, halve, corners)
     # A smaller cell keeps the degrees that its parent had beyond those which k·h calls for.
     base = degree_for(goal, _spans(finer)).clip(_LEAST_DEGREE + 1)
-    degree = base + (degree - degree_for(goal, _spans(domain)).clip(_LEAST_DEGREE + 1))[parents].clip(0)
+    surplus = (degree - degree_for(goal, _spans(domain)).clip(_LEAST_DEGREE + 1))[parents].clip(0)
+    degree = base + surplus
     unchanged = np.abs(finer.grid.areas / grid.areas[parents] - 1) < 1e-6
     if corners:
         in_web = ~unchanged & ~halve[parents]
         wanted = _web_degrees(domain, finer, corners, errors / final)
-        degree = np.where(in_web, np.maximum(base + 1, wanted), degree)
+        # A cell that a web only trims keeps what earlier steps found it to need.
+        shrinkage = np.log2(grid.radii[parents] / finer.grid.radii).clip(0).astype(int)
+        earned = (surplus - raised[parents] - 2 * shrinkage).clip(1)
+        degree = np.where(in_web, np.maximum(base + earned, wanted), degree)
     return Layout(finer, degree, raised[parents] * unchanged, errors[parents])
 
 
