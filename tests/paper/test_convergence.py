@@ -34,14 +34,12 @@ def test_classic_reproduces_the_table(solve, case, n, q1, q2, evanescent, unknow
 @pytest.mark.parametrize(
     "options", [{"method": "classic"}, {"basis": "plane"}, {}], ids=["classic", "plane", "circular"]
 )
-@pytest.mark.parametrize(("q1", "q2", "sides"), [(4, 4, (16, 32)), (8, 4, (12, 24)), (6, 6, (10, 20))])
+@pytest.mark.parametrize(("q1", "q2", "sides"), [(4, 4, (16, 32)), (8, 4, (12, 24)), (6, 6, (8, 16, 32))])
 def test_h_rates_follow_the_lower_degree(options, q1, q2, sides):
     cases = [paper_case(cartesian(n)) for n in sides]
-    coarse, fine = (
-        np.array(tv.solve(problem, {"water": q1, "air": q2}, **options).error(exact)) for problem, exact in cases
-    )
-    assert np.log2(coarse / fine) == pytest.approx([q2 + 1, q2], abs=0.5)
-    assert fine[0] < {4: 3e-5, 6: 1e-6}[q2]
+    errors = [tv.solve(problem, {"water": q1, "air": q2}, **options).error(exact) for problem, exact in cases]
+    assert -np.polyfit(np.log(sides), np.log(errors), 1)[0] == pytest.approx([q2 + 1, q2], abs=0.5)
+    assert errors[-1].l2 < {4: 3e-5, 6: 3e-8}[q2]
 
 
 @METHODS
