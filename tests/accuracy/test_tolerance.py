@@ -96,7 +96,9 @@ def test_cells_are_halved_toward_a_singularity_that_is_no_corner():
     problem, exact = one_medium(cartesian(4), 7, source(7, (1.05, 0.1)))
     u = tv.solve(problem, tol=1e-7)
     assert u.error(exact).l2 <= 1e-7
-    assert np.linalg.norm(u.mesh.centers[u.mesh.areas.argmin()] - (1, 0.1)) < 0.2
+    distances = np.linalg.norm(u.mesh.centers - (1, 0.1), axis=1)
+    assert u.mesh.areas[distances.argmin()] < 0.25 / 4
+    assert u.mesh.areas[distances > 1.2] == pytest.approx(0.25)
 
 
 def test_wrong_answers_have_large_estimates():

@@ -181,10 +181,10 @@ def test_bad_matlab_files(tmp_path, variables, message):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("a.msh", gmsh("4.1", False, entities=[(3, TETRAHEDRON, (), [(0, 1, 3, 5)])]), "3D mesh"),
+        ("a.msh", gmsh("4.1", False, entities=[(3, TETRAHEDRON, (1,), [(0, 1, 3, 5)])]), "3D mesh"),
         ("a.msh", gmsh("2.2", True, entities=ENTITIES[:2]), "lines but no cells"),
         ("a.msh", gmsh("4.1", False)[:-60], "truncated"),
-        ("a.msh", gmsh("2.2", False, entities=[(2, TRIANGLE, (), [(0, 1, 77)])]), "not among the file's 6"),
+        ("a.msh", gmsh("2.2", False, entities=[(2, TRIANGLE, (1,), [(0, 1, 77)])]), "not among the file's 6"),
         ("a.msh", b"<html>404</html>", "not a gmsh mesh"),
         ("a.obj", b"v 0 0 0\nv 1 0 0\nv 0 1 1\nv 1 1 3\nf 1 2 3\nf 2 4 3\n", "surface in 3D"),
         ("a.obj", b"<html>404</html>", "no cells"),

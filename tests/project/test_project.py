@@ -40,8 +40,10 @@ def test_imports_point_backwards():
 def test_the_reference_runs_without_jax():
     code = """
 import sys
-from tests.helpers import cartesian, l2_error, paper_case, tv
-print(l2_error(paper_case(cartesian()), 8, tv.reference.solve) < 1e-5, "jax" in sys.modules)
+import tvem_jax as tv
+wave = tv.exact.plane_wave(3, 1)
+u = tv.reference.solve(tv.Problem(tv.mesh.voronoi(9), 3, tv.Impedance(wave)), 10)
+print(u.error(wave).l2 < 1e-5, "jax" in sys.modules)
 """
     assert run_python(code).stdout.split() == ["True", "False"]
 

@@ -156,7 +156,7 @@ def _axes(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[f
                     f"{name} must be a list of numbers or {{start, stop, count}}, got {_checks.show(value)}."
                 )
             yield prefix + key, value
-        elif all(isinstance(entry, Mapping | list) for entry in value.values()):
+        elif not value.keys() & {"start", "stop", "count"}:
             yield from _axes(value, f"{prefix}{key}.")
         else:
             span = Table(value, name, ("start", "stop", "count"))

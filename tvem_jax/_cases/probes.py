@@ -112,7 +112,7 @@ def _probes(rows: list[Row], delimiter: str) -> Probes:
 
 def _may_be_data(fields: list[str], delimiter: str) -> bool:
     filled = [entry for entry in fields if entry]
-    return _is_number(filled[0]) or sum(map(_is_number, filled)) >= 2 or (delimiter != " " and len(filled) > 2)
+    return _is_number(filled[0]) or sum(map(_is_number, filled)) >= 2 or (delimiter != " " and len(filled) > 1)
 
 
 def _unnamed_columns(number: int, fields: list[str]) -> dict[str, int]:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._errors import InputError
+from .._errors import InputError, TvemWarning
 from .._version import __version__
 
 USER_ERROR, INTERRUPTED = 2, 130
@@ -68,6 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters in a region's name
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
+        warnings.simplefilter("default", TvemWarning)
         warnings.showwarning = _show_warning
         try:
             parsed = _parser().parse_args(arguments)

@@ -64,7 +64,7 @@ def _warn_if_resonant(space: Space, distances: Float[ndarray, "cells 2"]) -> Non
     # In a smaller cell the nearest eigenvalue is Neumann's zero, which does no harm.
     large = np.abs(space.waves.k) * space.waves.radii > 1
     # A thin cell has waves that nearly meet either condition at any k, so its distances count for less.
-    roundness = np.minimum(1, space.grid.areas / space.waves.radii**2)[:, None] ** np.array([1, 2])
+    roundness = np.minimum(1, space.grid.areas / space.waves.radii**2)[:, None] ** np.array([1.5, 2])
     near = (distances < _NEAR_RESONANCE**2 * roundness) & large[:, None]
     if near.any():
         kinds = " and ".join(np.array(["Neumann", "Dirichlet"])[near.any(axis=0)])
