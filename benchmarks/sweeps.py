@@ -77,7 +77,9 @@ def gradient_task(device: str | None) -> Task:
     gradient, k = jax.jit(jax.grad(loss)), np.array([K1, K1 / 2])
 
     def error(found: np.ndarray) -> float:
-        differences = [(loss(k + step) - loss(k - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
+        differences = [
+            (8 * (loss(k + h) - loss(k - h)) - loss(k + 2 * h) + loss(k - 2 * h)) / 0.012 for h in 1e-3 * np.eye(2)
+        ]
         return float(np.linalg.norm(found - differences) / np.linalg.norm(found))
 
     return Task(lambda: np.asarray(gradient(k)), error)

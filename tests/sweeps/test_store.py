@@ -1,5 +1,6 @@
 import errno
 import json
+import shutil
 import signal
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 import xarray
 
 import tvem_jax as tv
-from tests.helpers import run_python
+from tests.helpers import ROOT, run_python
 from tests.sweeps.test_sweep import build, measure
 from tvem_jax._sweeps import zarr_array
 from tvem_jax._sweeps.identity import digest_of
@@ -120,6 +121,17 @@ def test_foreign_and_newer_stores_are_refused_and_left_intact(tmp_path):
     (store / ".zmetadata").write_text(json.dumps(content))
     with pytest.raises(tv.InputError, match=r"needs tvem-jax 9\.0"):
         run(store)
+
+
+def test_a_store_of_format_version_1_still_resumes(tmp_path):
+    """This store, with 8 of its points done, must never be rewritten."""
+    shutil.copytree(ROOT / "tests/files/released/sweep-1.zarr", tmp_path / "s.zarr")
+    assert (xarray.open_zarr(tmp_path / "s.zarr").status == 1).sum() == 8
+    assert_same(run(tmp_path / "s.zarr", measure=probes_only, degree=20), run(None, measure=probes_only, degree=20))
+
+
+def probes_only(u):
+    return {"probes": measure(u)["probes"]}
 
 
 def test_a_store_in_use_is_refused(tmp_path):

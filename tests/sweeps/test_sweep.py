@@ -1,8 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 
 import tvem_jax as tv
 from tests.helpers import cartesian, disc_case, distance, halves, one_medium, random_points
+from tvem_jax._linear import sparse
 from tvem_jax._solving.operator import Operator
 
 PROBES = random_points(3)
@@ -59,6 +62,16 @@ def test_small_problems_share_their_batches(monkeypatch):
     monkeypatch.setattr(runner, "_run_chunk", lambda task: sizes.append(len(task[1][0])) or run_chunk(task))
     tv.sweep(build, {"k": np.linspace(4, 6, 21)}, lambda u: {"unknowns": u.n_dofs}, degree=8)
     assert max(sizes) == 2 * 16
+
+
+def test_sparse_factors_are_made_in_the_callers_thread(monkeypatch):
+    """SciPy leaks them otherwise."""
+    threads, splu = [], sparse.splu
+    monkeypatch.setattr(
+        sparse, "splu", lambda *args, **kwargs: threads.append(threading.get_ident()) or splu(*args, **kwargs)
+    )
+    tv.sweep(build, {"k": np.linspace(4, 6, 9)}, measure, degree=8)
+    assert threads == [threading.get_ident()] * 9
 
 
 def test_many_cell_resonances_never_spoil_a_sweep():

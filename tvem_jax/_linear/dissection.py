@@ -34,27 +34,40 @@ class Fronts(NamedTuple):
     lower: Inexact[ndarray, "patches outer inner"]  # C
 
 
-class Dissection:
-    """Pivots stay inside a patch, so a resonant patch spoils these factors: the caller checks residuals."""
+class Eliminated(NamedTuple):
+    fronts: list[Fronts]
+    remainder: list[Block]
 
-    def __init__(self, system: System) -> None:
-        sources = [block for block in system.blocks if block.cells[0] >= 0]
-        self._fronts: list[Fronts] = []
-        for groups in _plan(system, sources):
-            work = [group.inner.size * _width(group) ** 2 for group in groups]
-            few_and_wide = len(groups) < worker_count() and max(map(_width, groups)) > _THREADED_WIDTH
+
+def eliminate_patches(system: System) -> Eliminated | None:
+    """None if a patch is exactly singular."""
+    sources = [block for block in system.blocks if block.cells[0] >= 0]
+    fronts: list[Fronts] = []
+    for groups in _plan(system, sources):
+        work = sum(group.inner.size * _width(group) ** 2 for group in groups)
+        few_and_wide = len(groups) < worker_count() and max(map(_width, groups)) > _THREADED_WIDTH
+        try:
             with nullcontext() if few_and_wide else serial_blas():
-                if few_and_wide or sum(work) < _POOLED_WORK:
+                if few_and_wide or work < _POOLED_WORK:
                     results = [_eliminate(sources, group) for group in groups]
                 else:
                     results = parallel_map(partial(_eliminate, sources), groups)
-            self._fronts += [fronts for fronts, _ in results]
-            sources = [remainder for _, remainder in results]
-        sources += [block for block in system.blocks if block.cells[0] < 0]
-        left = np.unique(np.concatenate([block.dofs.ravel() for block in sources]))
+        except np.linalg.LinAlgError:
+            return None
+        fronts += [own for own, _ in results]
+        sources = [remainder for _, remainder in results]
+    return Eliminated(fronts, sources + [block for block in system.blocks if block.cells[0] < 0])
+
+
+class Dissection:
+    """Pivots stay inside a patch, so a resonant patch spoils these factors: the caller checks residuals."""
+
+    def __init__(self, system: System, eliminated: Eliminated) -> None:
+        self._fronts, blocks = eliminated
+        left = np.unique(np.concatenate([block.dofs.ravel() for block in blocks]))
         left = left[~system.fixed[left]]
         with nullcontext() if len(left) > _THREADED_WIDTH else serial_blas():
-            self._rest = SparseLU(to_full(sources, left, system.n_dofs), left, system.scales) if len(left) else None
+            self._rest = SparseLU(to_full(blocks, left, system.n_dofs), left, system.scales) if len(left) else None
 
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         for inner, outer, inverse, upper, lower in self._fronts:

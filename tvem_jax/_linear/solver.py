@@ -13,7 +13,7 @@ from .._assembly.system import System
 from .._errors import AccuracyWarning, InputError, warn
 from .._spaces.space import truncation_errors
 from .._threads import column_shares, parallel_map, serial_blas
-from .dissection import Dissection
+from .dissection import Dissection, Eliminated
 from .sparse import SparseLU
 from .tree import heights_of, tree_of
 
@@ -34,13 +34,14 @@ class Factors(Protocol):
 
 
 class LinearSolver:
-    def __init__(self, system: System, solver: str = "dissection") -> None:
+    def __init__(self, system: System, eliminated: Eliminated | None) -> None:
+        """Without `eliminated`, the sparse LU gets the whole matrix."""
         self.system = system
         self._weights = (~system.fixed / np.sqrt(system.scales.clip(1e-300)))[:, None]
         self._to_rounding = truncation_errors(system.space.waves).max() < 1e-9
         self.factors: Factors
         try:
-            self.factors = Dissection(system) if solver == "dissection" else _whole_lu(system)
+            self.factors = Dissection(system, eliminated) if eliminated else _whole_lu(system)
         except np.linalg.LinAlgError:
             self.factors = _whole_lu(system)
 
@@ -135,7 +136,7 @@ def _whole_lu(system: System) -> Factors:
     heights, leaves = heights_of(tree_of(system.space.grid), system.blocks, system.n_dofs)
     order = np.lexsort((heights, leaves | ((1 << heights) - 1)))
     if not len(order := order[~system.fixed[order]]):
-        return Dissection(system)
+        return Dissection(system, Eliminated([], system.blocks))
     try:
         return SparseLU(to_sparse(system.blocks, order, system.n_dofs), order, system.scales)
     except np.linalg.LinAlgError:

@@ -11,6 +11,7 @@ from numpy import ndarray
 from .._assembly.system import Loads, System
 from .._batches.runner import Runner, compile_seconds
 from .._formulations import FORMULATIONS
+from .._linear.dissection import Eliminated, eliminate_patches
 from .._linear.resonance import resonance_distance, warn_if_singular
 from .._linear.solver import LinearSolver
 from .._problem.problem import Problem
@@ -24,13 +25,17 @@ from .._threads import parallel_map, serial_blas
 
 
 class Operator:
-    def __init__(self, system: System, options: Options, watch: Stopwatch) -> None:
+    def __init__(self, system: System, eliminated: Eliminated | None, options: Options, watch: Stopwatch) -> None:
         self.system, self.watch = system, watch
-        self.linear = LinearSolver(system, options.solver)
+        watch.restart()
+        self.linear = LinearSolver(system, eliminated)
         self.evaluator = KernelEvaluator(options.device)
         watch.lap("factorization")
+
+    def prepare(self) -> None:
+        self.watch.restart()
         self._probe()
-        watch.lap("solve")
+        self.watch.lap("solve")
 
     def _probe(self) -> None:
         self._probed = self.linear.factors
@@ -66,23 +71,29 @@ def new_stopwatch() -> Stopwatch:
 def operators_of(
     problems: Sequence[Problem], spaces: Sequence[Space], options: Options, watch: Stopwatch
 ) -> list[Operator]:
-    """The kernels run on all spaces at once, and then each is factorised in a thread of its own."""
+    """The kernels run on all spaces at once, and then each is condensed in a thread of its own."""
     runner = Runner(options.device)
     watch.lap("setup")
     local = FORMULATIONS[options.method].local_operators(spaces, runner)
     watch.lap("matrices")
     shared = watch.take(len(spaces))
 
-    def factorised(index: int) -> Operator:
+    def condensed(index: int) -> tuple[System, Eliminated | None, Stopwatch]:
         own = new_stopwatch()
         own.seconds.update(shared)
         with serial_blas():
             system = System(problems[index], spaces[index], *local[index])
         own.lap("assembly")
-        return Operator(system, options, own)
+        eliminated = eliminate_patches(system) if options.solver == "dissection" else None
+        own.lap("factorization")
+        return system, eliminated, own
 
     with serial_blas() if len(spaces) > 1 else nullcontext():
-        return parallel_map(factorised, range(len(spaces)))
+        parts = parallel_map(condensed, range(len(spaces)))
+        # Not in the pool: SciPy leaks SuperLU's factors unless the thread that made them also drops them.
+        operators = [Operator(system, eliminated, options, own) for system, eliminated, own in parts]
+        parallel_map(Operator.prepare, operators)
+    return operators
 
 
 def operator_of(problem: Problem, space: Space, options: Options, watch: Stopwatch) -> Operator:
