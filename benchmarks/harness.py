@@ -74,7 +74,9 @@ def _measure(make: Callable[..., Task], arguments: tuple[Any, ...], repeats: int
     }
     del result
     warm, stages = fastest(task.work, 2.0, repeats) if repeats else (cold, row["cold stages"])
-    return row | {"warm": warm, "stages": stages}
+    # A contender with nothing to compile may have had its best run first.
+    stages = {name: min(spent, row["cold stages"][name]) for name, spent in stages.items()}
+    return row | {"warm": min(warm, cold), "stages": stages}
 
 
 def _warm(make: Callable[..., Task], arguments: tuple[Any, ...]) -> tuple[float, dict[str, float]]:
@@ -107,7 +109,7 @@ class Report:
     def measure(
         self, name: str, make: Callable[..., Task], *arguments: Any, repeats: int = 3, rival: bool = False
     ) -> Row:
-        """Cold is the first call in a new process, with no compile cache; warm is the best later one."""
+        """Cold is the first call in a new process, with no compile cache; warm is the best of all."""
         environment = {"TVEM_CACHE": "0", **(RIVAL_ENVIRONMENT if rival else {})}
         row = isolated(_measure, make, arguments, repeats, environment=environment)
         self._makers[name] = make, rival
