@@ -69,9 +69,22 @@ def wave_number(name: str, value: Any) -> complex:
             f"{name} = {show(value)} has Im k < 0, which is gain. Time goes as exp(-iωt) here, so loss is "
             "Im k > 0: conjugate values that assume exp(+iωt)."
         )
-    if result.real <= 0:
-        raise InputError(f"{name} must be positive (Re k > 0 if complex), got {show(value)}.")
+    if result.real < 0 or not result:
+        raise InputError(f"{name} must be positive (Re k ≥ 0 if complex), got {show(value)}.")
     return result
+
+
+def passive(name: str, value: Any) -> complex:
+    """A density or a permittivity: of either sign, and with loss or without."""
+    result = number(name, value)
+    if result.imag < 0:
+        raise InputError(
+            f"{name} = {show(value)} has a negative imaginary part, which is gain. Time goes as exp(-iωt) here, so "
+            "loss makes it positive: conjugate values that assume exp(+iωt)."
+        )
+    if not result:
+        raise InputError(f"{name} must be positive, negative or complex, but not zero.")
+    return result if result.imag else result.real
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:

@@ -8,59 +8,87 @@ import numpy as np
 from jaxtyping import Bool, Int
 from numpy import ndarray
 
-from .._errors import InputError
+from .._errors import AccuracyWarning, InputError, warn
+from .._problem.conditions import Condition, Neumann
 from .._problem.fields import Field, PointSource, Source, in_medium
 from .._problem.problem import Problem
+from .._ragged import distinct_rows
 from .._spaces.domain import Domain
+from .background import check_background
+from .free_field import free_poles
+from .poles import Pole
+from .sources import Site
 
 
 @dataclass(frozen=True, eq=False)
 class Incoming:
-    """An incident field, and the cells whose waves stand for the total field less it.
+    """An incident field. The cells' waves stand for the total field less the `lifted` poles.
 
-    A point source inside the domain is *lifted* out of all cells of its own medium, so that their waves
-    only have to match a smooth remainder. If no open boundary touches that medium, the source is
-    *enclosed*: all that leaves the medium counts as scattered.
+    If no open boundary touches the medium of a source, it is *enclosed*: all that leaves the medium counts as scattered.
     """
 
     source: Field | Source
     k: complex
     field: Field
-    lifted: Bool[ndarray, " cells"] | None = None
+    lifted: tuple[Pole, ...] = ()
+    home: int = -1  # the cell that holds a source
     enclosed: bool = False
+    # What an open condition of a point source's problem does not apply to: the exact one, and a local one.
+    radiated: tuple[Pole, ...] = ()
+    passing: tuple[Pole, ...] = ()
+
+    def exempt_poles(self, condition: Condition) -> tuple[Pole, ...]:
+        return (self.radiated if condition._nonlocal else self.passing) if condition._open else ()
+
+    def exempt_field(self, condition: Condition) -> Field | None:
+        return self.field if condition._open and not isinstance(self.source, PointSource) else None
 
 
 def incoming_of(
-    problem: Problem, domain: Domain, open_cells: Int[ndarray, " n"], parts: Int[ndarray, " cells"] | None = None
+    problem: Problem, domain: Domain, owner: Int[ndarray, " edges"], parts: Int[ndarray, " cells"] | None = None
 ) -> Incoming | None:
-    """`open_cells` touch an open boundary. Cells of different `parts` count as different media."""
-    source, grid = problem.incident, domain.grid
+    """`owner` holds each edge's condition. Cells of different `parts` count as different media."""
+    source, grid, conditions = problem.incident, domain.grid, problem._conditions
     if source is None:
         return None
-    if isinstance(source, PointSource) and (lifted := _medium_of(source, domain, parts)) is not None:
-        k = complex(domain.k[lifted.argmax()])
-        enclosed = len(open_cells) > 0 and not lifted[open_cells].any()
-        return Incoming(source, k, source.field(k), lifted, enclosed)
-    if not len(open_cells) and all(condition._silent for condition in problem._conditions):
+
+    def edges_with(flags: list[bool]) -> Bool[ndarray, " edges"]:
+        return np.array([*flags, False])[owner]
+
+    opened = edges_with([condition._open for condition in conditions])
+    if isinstance(source, PointSource):
+        media = distinct_rows(domain.traits if parts is None else np.column_stack([domain.traits, parts]))[1]
+        site = Site(source, domain, media, edges_with([condition._essential for condition in conditions]), opened)
+        if site.inside:
+            exact = edges_with([condition._nonlocal for condition in conditions])
+            return _from_inside(site, exact, edges_with([isinstance(condition, Neumann) for condition in conditions]))
+
+    silent = all(condition._silent for condition in conditions)
+    if not opened.any() and silent:
         raise InputError(
             "incident has no way in: it enters through an Absorbing() or Radiating() boundary, and there is none."
         )
-    k = domain.k[open_cells if len(open_cells) else grid.neighbours[grid.boundary_edges, 0]]
-    return Incoming(source, complex(k[0]), in_medium("incident", source, k))
+    k = domain.k[grid.neighbours[opened if opened.any() else grid.boundary_edges, 0]]
+    field = in_medium("incident", source, k)
+    if isinstance(source, PointSource):
+        if silent and site.in_hole:
+            warn(f"incident: {source} lies in a hole of the mesh, whose walls keep all of it in.", AccuracyWarning)
+        everywhere = (Pole(site.position, complex(k[0]), source.amplitude, np.ones(grid.n_cells, bool)),)
+        return Incoming(source, complex(k[0]), field, site.from_outside(), radiated=everywhere, passing=everywhere)
+    if isinstance(source, Field) and opened.any():
+        check_background(source, domain, np.flatnonzero(opened))
+    return Incoming(source, complex(k[0]), field)
 
 
-def _medium_of(
-    source: PointSource, domain: Domain, parts: Int[ndarray, " cells"] | None
-) -> Bool[ndarray, " cells"] | None:
-    """The cells of the medium around a source, or None if it lies outside the domain."""
-    from ..mesh._locate import locate
-
-    ring = 1e-9 * domain.grid.extent * np.exp(1j * (0.1 + np.arange(6) * np.pi / 3))
-    cells = locate(domain.grid, complex(*source.position) + ring)
-    if cells.max() < 0:
-        return None
-    traits = domain.traits if parts is None else np.column_stack([domain.traits, parts])
-    alike = (traits == traits[cells.max()]).all(axis=1)
-    if cells.min() < 0 or not alike[cells].all():
-        raise InputError(f"incident: {source} lies on a boundary or an interface. Move it into one medium.")
-    return alike
+def _from_inside(site: Site, radiating: Bool[ndarray, " edges"], hard: Bool[ndarray, " edges"]) -> Incoming:
+    grid, source = site.domain.grid, site.source
+    # An open boundary that lets the source's field pass is no mirror; the end of a duct is one.
+    home, poles = site.placed(site.barriers & ~site.opened)
+    absorbing = (site.opened & ~radiating).any()
+    passing = free_poles(site, poles[0], home, hard) if absorbing else ()
+    if absorbing and not passing:
+        home, poles = site.placed(site.barriers & ~radiating)
+    own = poles[0]
+    enclosed = site.opened.any() and site.media[home] not in site.media[grid.neighbours[site.opened, 0]]
+    radiated = () if enclosed else (own._replace(strength=source.amplitude, cells=np.ones_like(own.cells)),)
+    return Incoming(source, own.k, source.field(own.k), poles, home, bool(enclosed), radiated, passing)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Inexact, Int
@@ -27,7 +27,7 @@ class Panels:
     cells: Int[ndarray, " panels"]
     spans: Float[ndarray, "panels 2"]
     k: Inexact[ndarray, " panels"]
-    density: Float[ndarray, " panels"]
+    density: Inexact[ndarray, " panels"]
     rule: Rule
 
     @classmethod
@@ -49,9 +49,14 @@ class Panels:
             grid, edges, grid.neighbours[edges, 0], spans, pieces.k[inside], pieces.density[inside], gauss(nodes)
         )
 
-    def only(self, chosen: Bool[ndarray, " panels"], rule: Rule | None = None) -> Panels:
+    def only(self, chosen: Bool[ndarray, " panels"] | Int[ndarray, " n"]) -> Panels:
         names = ("edges", "cells", "spans", "k", "density")
-        return replace(self, rule=rule or self.rule, **{name: getattr(self, name)[chosen] for name in names})
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
+    def stretches(self, rows: Int[ndarray, " n"], bounds: Float[ndarray, "n 2"], rule: Rule) -> Panels:
+        """Parts of the panels `rows`, each of which runs from -1 to 1."""
+        spans = self.spans[rows]
+        return replace(self.only(rows), spans=spans[:, :1] + np.diff(spans) * (bounds + 1) / 2, rule=rule)
 
     @cached_property
     def t(self) -> Float[ndarray, " nodes"] | Float[ndarray, "panels nodes"]:
@@ -112,13 +117,3 @@ class Tested:
 def nodes_for(grid: Grid, space: EdgeSpace, edges: Int[ndarray, " n"]) -> int:
     """Enough Gauss nodes for products of the edge functions with fields that the cells resolve."""
     return space.polynomials(edges) * 9 // 8 + (12 if grid.curved[edges].any() else 10)
-
-
-@cache
-def graded_rule(nodes: int) -> Rule:
-    """Gauss rules on intervals that shrink toward both ends, for data that is singular at a corner."""
-    t, weights = gauss(nodes)
-    gaps = np.append(0.25 ** np.arange(11), 0)
-    stops = np.concatenate([gaps[:0:-1] - 1, 1 - gaps])
-    halves = np.diff(stops)[:, None] / 2
-    return (stops[:-1, None] + halves * (t + 1)).ravel(), (halves * weights).ravel()

@@ -103,7 +103,7 @@ class Radiation:
         self.top = int(resolved) + 12
         nodes = max(nodes_for(grid, edge_space, edges), int(self.top * grid.lengths[edges].max() / (2 * radius)) + 12)
         self.tested = Tested(Panels.on_boundary(space.domain, edges, nodes), edge_space)
-        self.density = float(self.tested.panels.density[0])
+        self.density = complex(self.tested.panels.density[0])
         self._used = self.tested.dofs >= 0
         self.dofs, self._places = np.unique(self.tested.dofs[self._used], return_inverse=True)
 
@@ -136,7 +136,7 @@ class Radiation:
     def block(self) -> Block:
         table, gains = self._synthesis, -self._gains / self.density
         # Only the modes that radiate, or all under loss, have an imaginary part.
-        lossy = table[:, : np.flatnonzero(np.abs(gains.imag) > 1e-18 * np.abs(gains)).max() + 1]
+        lossy = table[:, : np.flatnonzero(np.abs(gains.imag) > 1e-18 * np.abs(gains)).max(initial=0) + 1]
         matrix = np.empty((len(table),) * 2, complex)
         matrix.real, matrix.imag = ((table * gains.real) @ table.T, (lossy * gains.imag[: lossy.shape[1]]) @ lossy.T)
         return Block(np.array([-1]), self.dofs[None], matrix[None], np.array([0]))

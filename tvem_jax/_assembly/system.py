@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Complex, Float
+from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
-from .._problem.fields import along, gradients_of, values_of
 from .._problem.problem import Problem
 from .._ragged import scatter_add, unroll
 from .._spaces.edges import EdgeSpace
@@ -20,13 +19,13 @@ from .blocks import Block, CellBlock, times
 from .boundary import Boundary
 from .incident import Incoming, incoming_of
 from .panels import Panels, Tested, nodes_for
+from .poles import traces_of
 
 
 class Lift(NamedTuple):
-    """On the interface around a lifted source, the unknowns hold the total field: `offsets` more."""
+    """Where a lifted pole ends, the unknowns include it: they hold `offsets` more than the left or right cell's waves."""
 
-    cells: Bool[ndarray, " cells"]
-    offsets: Complex[ndarray, "dofs+1 1"]
+    offsets: Complex[ndarray, "dofs+1 2"]
     load: Complex[ndarray, "dofs+1 1"]
 
 
@@ -54,21 +53,21 @@ class System:
     @cached_property
     def scales(self) -> Float[ndarray, " dofs+1"]:
         """The size of the matrix's entries in each row."""
-        return self._spread(self.space.waves.stiffness / self.space.domain.density)
+        return self._spread(self.space.waves.stiffness / np.abs(self.space.domain.density))
 
     @cached_property
     def masses(self) -> Float[ndarray, " dofs+1"]:
         """A lumped form of the integral of |k·u|²/ρ, on the moments that a propagating wave has."""
         grid, domain = self.space.grid, self.space.domain
         depths = grid.areas / grid.over_sides(np.add, grid.lengths[grid.side_edge])
-        masses = self._spread(np.abs(domain.k) ** 2 * depths / domain.density)
+        masses = self._spread(np.abs(domain.k) ** 2 * depths / np.abs(domain.density))
         edge, moment = unroll(self.edge_space.sizes)
         masses[: len(edge)] *= moment < 1 + (grid.over_neighbours(np.abs(domain.k)) * grid.lengths)[edge] / np.pi
         return masses
 
     def loads(self, problems: Sequence[Problem], incoming: list[Incoming | None] | None = None) -> Loads:
         if incoming is None:
-            incoming = [incoming_of(problem, self.space.domain, self.boundary.open_cells) for problem in problems]
+            incoming = [incoming_of(problem, self.space.domain, self.boundary.owner) for problem in problems]
         vectors = np.zeros((self.n_dofs + 1, len(problems)), complex)
         self.boundary.add_loads(vectors, problems, incoming)
         lifts = [self.lift(wave) for wave in incoming]
@@ -77,25 +76,32 @@ class System:
                 column += np.where(self.fixed, 0, lift.load[:, 0])
         return Loads(vectors, incoming, lifts)
 
+    @cached_property
+    def _right_cells(self) -> Int[ndarray, " dofs+1"]:
+        right = np.full(self.n_dofs + 1, -1)
+        right[: self.edge_space.n_dofs] = np.repeat(self.space.grid.edge_cells[:, 1], self.edge_space.sizes)
+        return right
+
+    def sides(self, block: CellBlock) -> tuple[Int[ndarray, "n rows"], Int[ndarray, "n rows"]]:
+        """The block's places in a table that has a column for each side of the edges."""
+        return block.dofs, (self._right_cells[block.dofs] == block.cells[:, None]).astype(int)
+
     def lift(self, incoming: Incoming | None) -> Lift | None:
-        if incoming is None or incoming.lifted is None:
-            return None
-        grid, lifted = self.space.grid, incoming.lifted
-        inside = lifted[grid.neighbours]
-        edges = np.flatnonzero(inside[:, 0] != inside[:, 1])
-        if not len(edges):
-            return None
-        nodes = 2 * nodes_for(grid, self.edge_space, edges)
-        panels = Panels.whole(self.space.domain, edges, grid.neighbours[edges][inside[edges]], nodes)
-        tested = Tested(panels, self.edge_space)
-        values = values_of(incoming.field, panels.points)
-        fluxes = along(gradients_of(incoming.field, panels.points), panels.normals) / panels.density[:, None]
-        offsets, load = np.zeros((2, self.n_dofs + 1, 1), complex)
-        scatter_add(offsets, tested.dofs, times(tested.unknowns, values[..., None]))
-        scatter_add(load, tested.dofs, -times(tested.integrals, fluxes[..., None]))
-        for block in self.cell_blocks:
-            block.add_product(load, offsets[block.dofs] * lifted[block.cells, None, None])
-        return Lift(lifted, offsets, load)
+        grid, lift = self.space.grid, None
+        for pole in incoming.lifted if incoming is not None else ():
+            inside = pole.cells[grid.neighbours]
+            if not len(edges := np.flatnonzero((inside[:, 0] != inside[:, 1]) & (self.edge_space.sizes > 0))):
+                continue
+            lift = lift or Lift(np.zeros((self.n_dofs + 1, 2), complex), np.zeros((self.n_dofs + 1, 1), complex))
+            nodes = nodes_for(grid, self.edge_space, edges)
+            panels = Panels.whole(self.space.domain, edges, grid.neighbours[edges][inside[edges]], nodes)
+            tested, (values, slopes) = Tested(panels, self.edge_space), traces_of([pole], panels)[..., None]
+            lift.offsets[tested.dofs, inside[edges, 1:].astype(int)] += times(tested.unknowns, values)[..., 0]
+            scatter_add(lift.load, tested.dofs, -times(tested.integrals, slopes) / panels.density[:, None, None])
+        if lift is not None:
+            for block in self.cell_blocks:
+                block.add_product(lift.load, lift.offsets[self.sides(block)][..., None])
+        return lift
 
     def coefficients(
         self, unknowns: Complex[ndarray, "dofs+1 m"], lifts: Sequence[Lift | None]
@@ -109,7 +115,7 @@ class System:
                 local = share[block.dofs]
                 for column, lift in enumerate(lifts[columns]):
                     if lift is not None:
-                        local[..., column] -= lift.offsets[block.dofs, 0] * lift.cells[block.cells, None]
+                        local[..., column] -= lift.offsets[self.sides(block)]
                 own = block.coefficients(local)[:, : result.shape[2]]
                 result[columns, block.cells, : own.shape[1]] = own.transpose(2, 0, 1)
 

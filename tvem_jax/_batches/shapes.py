@@ -74,7 +74,8 @@ class CellGroup(NamedTuple):
 
 
 def cell_groups(space: Space, edges: EdgeSpace) -> list[CellGroup]:
-    needs = _needs(space, edges)
+    lit = np.flatnonzero(space.waves.lit)
+    needs = _needs(space, edges)[lit]
     first, kind = distinct_rows(needs)
     wanted = [CellShape(*row) for row in needs[first].tolist()]
     counts = np.bincount(kind)
@@ -84,7 +85,7 @@ def cell_groups(space: Space, edges: EdgeSpace) -> list[CellGroup]:
         host = min((shape for shape in members if shape.holds(own)), key=lambda shape: shape.work, default=own)
         cheap = counts[index] * (host.work - own.work) < _TOLERATED_WASTE
         members.setdefault(host if cheap else own, []).append(index)
-    return [_group(space, edges, shape, np.flatnonzero(np.isin(kind, kinds))) for shape, kinds in members.items()]
+    return [_group(space, edges, shape, lit[np.isin(kind, kinds)]) for shape, kinds in members.items()]
 
 
 def _needs(space: Space, edges: EdgeSpace) -> Int[ndarray, "cells 6"]:
@@ -127,7 +128,7 @@ def _group(space: Space, edges: EdgeSpace, shape: CellShape, cells: Int[ndarray,
 
     # Translates of one cell differ by the rounding of their coordinates.
     outline = np.round(series.reshape(len(cells), -1).view(float) / (8 * grid.rounding) + 0.123)
-    media = [waves.k.real, waves.k.imag, space.domain.density, waves.degree, waves.evanescent]
+    media = [*space.domain.traits.T, waves.degree, waves.evanescent]
     traits = [values[cells] for values in (*media, waves.decay.real, waves.decay.imag)]
     bases = sizes if edges.kinds is None else edges.kinds[own_edges]
     first, kinds = distinct_rows(np.column_stack([outline, signs, bases, *traits]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks, exact
 from .._errors import InputError, unknown_name
+from .._problem import materials
 from .._problem.conditions import Absorbing, Condition, Dirichlet, Impedance, Neumann, Radiating
 from .._problem.fields import Field, PlaneWave, PointSource, Source
 from .._problem.problem import Problem
@@ -17,6 +18,7 @@ from .table import Table, complex_number, keys_of, position, text
 
 DEFAULT = "default"  # stands for all that no other name covers
 _SPEED_OF_LIGHT = 299_792_458.0
+_MATERIALS = ("k", "sound_speed", "index", "permittivity")
 _CONDITIONS = {
     "dirichlet": ["data"],
     "neumann": ["data"],
@@ -30,13 +32,13 @@ _EXACT = _SOURCES | {"interface": ["below", "above", "angle_degrees"]}
 
 class Medium(NamedTuple):
     k: complex
-    density: float
+    density: complex
 
 
 def problem_of(case: Table, mesh: Mesh) -> tuple[Problem, Field | Source | None]:
     """The problem, and its exact solution if the case gives one."""
-    wave = case.table("wave", ("frequency", "reference_speed"))
-    tables = case.tables("media", ("k", "sound_speed", "index", "density"), required=True)
+    wave = case.table("wave", ("frequency", "wavelength", "reference_speed", "polarization"))
+    tables = case.tables("media", (*_MATERIALS, "density"), required=True)
     media = {name: _medium(table, wave) for name, table in tables.items()}
     truth = _exact(case.table("exact", keys_of(_EXACT)), media) if "exact" in case else None
     tables = case.tables("boundary", keys_of(_CONDITIONS), required=True)
@@ -62,20 +64,41 @@ def _with_default(where: str, kind: str, given: Mapping[str, object], groups: Gr
 
 
 def _medium(table: Table, wave: Table) -> Medium:
-    key = table.one_of("k", "sound_speed", "index")
-    value = k = table.get(key, complex_number)
+    key = table.one_of(*_MATERIALS)
+    name, value = table.name(key), table.get(key, complex_number)
+    if key == "permittivity" or "polarization" in wave or "wavelength" in wave:
+        return _optical_medium(table, key, wave)
+    k = value
     if key != "k":
         if "frequency" not in wave:
-            raise InputError(f"{table.name(key)} needs a frequency: add it to a [wave] table.")
-        _checks.positive(table.name(key), value.real)
+            raise InputError(f"{name} needs a frequency: add it to a [wave] table.")
         omega = 2 * np.pi * wave.get("frequency", _checks.positive)
-        k = (
-            omega / value
-            if key == "sound_speed"
-            else omega * value / wave.get("reference_speed", _checks.positive, _SPEED_OF_LIGHT)
-        )
-    name = table.name(key) if key == "k" else f"k from {table.name(key)}"
-    return Medium(_checks.wave_number(name, k), table.get("density", _checks.positive, 1.0))
+        k = omega * materials.slowness(name, value) if key == "sound_speed" else _vacuum_k(wave) * value
+    density = _checks.passive(table.name("density"), table.get("density", complex_number, 1.0))
+    return Medium(_checks.wave_number(name if key == "k" else f"k from {name}", k), density)
+
+
+def _optical_medium(table: Table, key: str, wave: Table) -> Medium:
+    for other in ("k", "sound_speed", "density"):
+        if other in table:
+            raise InputError(
+                f"{table.name(other)} does not go with a wavelength, a polarization or a permittivity; "
+                "give each medium only its permittivity or its index."
+            )
+    name, value = table.name(key), table.get(key, complex_number)
+    if "polarization" not in wave:
+        raise InputError(f'{name} needs a polarization: add polarization = "Ez" or "Hz" to a [wave] table.')
+    permittivity = value if key == "permittivity" else _checks.wave_number(name, value) ** 2
+    density = materials.optical_density(wave.get("polarization", materials.polarization), permittivity)
+    return Medium(_vacuum_k(wave) * materials.refractive_index(name, permittivity), density)
+
+
+def _vacuum_k(wave: Table) -> float:
+    if wave.one_of("wavelength", "frequency") == "wavelength":
+        wave.allow(("wavelength", "polarization"))
+        return 2 * np.pi / wave.get("wavelength", _checks.positive)
+    speed = wave.get("reference_speed", _checks.positive, _SPEED_OF_LIGHT)
+    return 2 * np.pi * wave.get("frequency", _checks.positive) / speed
 
 
 def _condition(table: Table, truth: Field | Source | None) -> Condition:

@@ -27,7 +27,7 @@ from ..mesh._locate import locate
 from .jacobian import Linearisation, Parameter
 
 Names = tuple[tuple[str, str], ...]  # quantity and region
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {"k": _checks.wave_number, "density": _checks.positive}
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {"k": _checks.wave_number, "density": _checks.passive}
 
 
 def differentiable(

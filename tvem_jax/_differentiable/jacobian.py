@@ -20,7 +20,7 @@ from .._assembly.panels import Panels, Tested, nodes_for
 from .._assembly.system import System
 from .._problem.problem import Problem
 from .._ragged import distinct_rows, scatter_add
-from .._solution.expansion import parts_of, slopes_of
+from .._solution.expansion import poles_at, slopes_of
 from .._solving.operator import Operator
 
 _ADJOINT_PROBES = 16  # with more probes than this, and than parameters, tangent solves are fewer
@@ -53,10 +53,14 @@ class Linearisation:
         self.n_cells = system.space.grid.n_cells
         # Regions that happen to have equal values now are still different media to a derivative.
         self.parts = distinct_rows(np.column_stack([np.zeros(self.n_cells), *(own.cells for own in parameters)]))[1]
-        incoming = incoming_of(problem, system.space.domain, system.boundary.open_cells, self.parts)
+        incoming = incoming_of(problem, system.space.domain, system.boundary.owner, self.parts)
         self.loads = system.loads([problem], [incoming])
         (self.solution,), self.unknowns = operator.solve_loads([problem], self.loads)
-        self.lifted = np.zeros(self.n_cells, bool) if incoming is None or incoming.lifted is None else incoming.lifted
+        self.lifted = np.zeros(self.n_cells, bool)
+        for pole in self.solution._expansion.poles:
+            self.lifted |= pole.cells
+        # A dark cell's waves do not count, but would overflow away from its centre.
+        self._evaluated = np.where(system.space.waves.lit[cells], probes, system.space.waves.centres[cells])
         self.values = self.solution._expansion.total(cells, probes)[0]
 
     def jacobian(self) -> Complex[ndarray, "probes parameters"]:
@@ -67,20 +71,17 @@ class Linearisation:
         moves_density = np.column_stack([own.cells * (own.quantity == "density") / density for own in self.parameters])
 
         outer = [self._boundary_rates(parameter) for parameter in self.parameters]
-        loads, offset_rates, result = (np.column_stack(columns) for columns in zip(*outer, strict=True))
+        loads, offset_rates, result = (np.stack(columns, axis=-1) for columns in zip(*outer, strict=True))
         moments, fluxes, at_probes = self._wave_rates(moves_k.sum(axis=1) > 0)
         result += at_probes[:, None] * moves_k[self.cells]
         lift = self.loads.lifts[0]
-        right = np.full(system.n_dofs + 1, -1)
-        right[: system.edge_space.n_dofs] = np.repeat(system.space.grid.edge_cells[:, 1], system.edge_space.sizes)
 
         inner = np.zeros((system.n_dofs + 1, count), complex)
         functionals = np.zeros((system.n_dofs + 1, len(self.probes)), complex)
-        waves = self.operator.evaluator.wave_values(system.space.waves, self.cells, self.probes)
+        waves = self.operator.evaluator.wave_values(system.space.waves, self.cells, self._evaluated)
         for block in system.cell_blocks:
-            sides = block.dofs, (right[block.dofs] == block.cells[:, None]).astype(int)
-            moved, lifted = moves_k[block.cells, None], self.lifted[block.cells, None, None]
-            own = self.unknowns[block.dofs] - (0 if lift is None else lift.offsets[block.dofs] * lifted)
+            sides, moved = system.sides(block), moves_k[block.cells, None]
+            own = self.unknowns[block.dofs] - (0 if lift is None else lift.offsets[sides][..., None])
             known = moments[sides][..., None] * moved
             block.add_product(inner, known + own * moves_density[block.cells, None])
             scatter_add(inner, block.dofs, -fluxes[sides][..., None] * moved)
@@ -91,7 +92,7 @@ class Linearisation:
                 members, width = member_of[self.cells[probes]], block.divisors.shape[1]
                 rows = block.functionals(members, np.pad(waves[probes], [(0, 0), (0, width)])[:, :width])
                 functionals[block.dofs[members], probes[:, None]] = rows
-                known += offset_rates[block.dofs] * lifted
+                known += offset_rates[sides]
                 result[probes] -= np.einsum("pr,prm->pm", rows, known[members])
         functionals[-1] = 0
         return result + self._response(functionals, loads + inner * ~system.fixed[:, None])
@@ -114,7 +115,7 @@ class Linearisation:
         """∂u/∂k at fixed coefficients: its moments and flux moments from the left and right, and its values."""
         system, space, grid = self.system, self.system.space, self.system.space.grid
         moments, fluxes = np.zeros((2, system.n_dofs + 1, 2), complex)
-        if not len(sides := np.flatnonzero(moving[grid.side_cell])):
+        if not len(sides := np.flatnonzero((moving & space.waves.lit)[grid.side_cell])):
             return moments, fluxes, np.zeros(len(self.probes), complex)
         edges, cells = grid.side_edge[sides], grid.side_cell[sides]
         panels = Panels.whole(space.domain, edges, cells, nodes_for(grid, system.edge_space, edges))
@@ -123,7 +124,7 @@ class Linearisation:
             space.waves,
             self.solution._expansion.coefficients,
             np.concatenate([np.repeat(cells, shape[1]), self.cells]),
-            np.concatenate([panels.points.ravel(), self.probes]),
+            np.concatenate([panels.points.ravel(), self._evaluated]),
         )
         on_sides = rates[:, : panels.points.size].reshape(3, *shape)
         slots = tested.dofs, (grid.side_sign[sides, None] < 0).astype(int)
@@ -137,7 +138,10 @@ class Linearisation:
         """The rates of `_boundary_terms`. They are closed forms, smooth on the scale 1/extent: differences do."""
         domain, grid = self.system.space.domain, self.system.space.grid
         if not parameter.cells[grid.neighbours[grid.boundary_edges]].any() and not parameter.cells[self.lifted].any():
-            return [np.zeros(size, complex) for size in (self.system.n_dofs + 1,) * 2 + (len(self.probes),)]
+            return [
+                np.zeros(size, complex)
+                for size in (self.system.n_dofs + 1, (self.system.n_dofs + 1, 2), len(self.probes))
+            ]
         size = abs(getattr(domain, parameter.quantity)[parameter.cells][0])
         phase = max(1.0, size * grid.extent) if parameter.quantity == "k" else 1.0
         step = size * 1e-5 * phase ** (-2 / 3)
@@ -149,10 +153,8 @@ class Linearisation:
         held, domain = self.system, self.system.space.domain
         domain = replace(domain, **{parameter.quantity: getattr(domain, parameter.quantity) + shift * parameter.cells})
         system = System(self.problem, replace(held.space, domain=domain), held.edge_space, held.cell_blocks)
-        incoming = incoming_of(self.problem, domain, system.boundary.open_cells, self.parts)
+        incoming = incoming_of(self.problem, domain, system.boundary.owner, self.parts)
         vectors, _, (lift,) = system.loads([self.problem], [incoming])
         vectors -= multiply(system.blocks[len(system.cell_blocks) :], self.unknowns) * ~system.fixed[:, None]
-        source, lifted = np.zeros(len(self.probes), complex), self.lifted[self.cells]
-        if incoming is not None:
-            source[lifted] = parts_of(incoming.field, self.probes[lifted], 1)[0]
-        return [vectors[:, 0], np.zeros(len(vectors), complex) if lift is None else lift.offsets[:, 0], source]
+        source = poles_at(incoming.lifted if incoming else (), self.cells, self.probes, 1)[0]
+        return [vectors[:, 0], np.zeros((len(vectors), 2), complex) if lift is None else lift.offsets, source]

@@ -47,7 +47,7 @@ def cell_operator(
     combinations: Inexact[Array, "sides traces moments"],
     count: Int[Array, ""],
     stiffness: Float[Array, ""],
-    density: Float[Array, ""],
+    density: Inexact[Array, ""],
     k: Inexact[Array, ""],
     directions: Inexact[Array, "waves 2"],
 ) -> tuple[Array, ...]:

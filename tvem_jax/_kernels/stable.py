@@ -64,7 +64,7 @@ def cell_operator(
     edge_bases: Float[Array, "sides nodes moments"],
     count: Int[Array, ""],
     stiffness: Float[Array, ""],
-    density: Float[Array, ""],
+    density: Inexact[Array, ""],
     *parameters: Array,
 ) -> tuple[Array, ...]:
     basis, shape = static
@@ -121,7 +121,7 @@ def resonant_cell_operator(
     edge_bases: Float[Array, "sides nodes moments"],
     count: Int[Array, ""],
     stiffness: Float[Array, ""],
-    density: Float[Array, ""],
+    density: Inexact[Array, ""],
     *parameters: Array,
 ) -> tuple[Array, ...]:
     """`cell_operator` with one more unknown for each mode that nearly vanishes on the boundary.

@@ -24,7 +24,7 @@ def resonance_distance(system: System, solve_in_place: Callable[[Complex[ndarray
 def warn_if_singular(system: System, distance: float) -> None:
     """The discretisation shifts each resonance, so "at" means within a multiple of that shift."""
     waves = system.space.waves
-    lossless = not np.iscomplexobj(waves.k) and len(system.blocks) == len(system.cell_blocks)
+    lossless = not system.space.domain.lossy.any() and len(system.blocks) == len(system.cell_blocks)
     if distance > (most := 1e-3 if lossless else 1e-5):
         return
     shift = np.max(truncation_errors(waves) * waves.stiffness / np.abs(waves.k)) ** 2

@@ -14,6 +14,7 @@ import numpy as np
 from numpy import ndarray
 
 from .._assembly.incident import Incoming
+from .._assembly.poles import Pole
 from .._assembly.radiation import Exterior, Outgoing
 from .._errors import InputError
 from .._files import FilePath, existing_file, replacing
@@ -29,7 +30,7 @@ from ..mesh._grid import Grid
 from ..mesh._mesh import Mesh
 from ..reference._waves import evaluate as reference_evaluator
 
-FORMAT, FORMAT_VERSION = "tvem-jax solution", 1
+FORMAT, FORMAT_VERSION = "tvem-jax solution", 2
 _WAVE_ARRAYS = ("centres", "radii", "k", "degree", "evanescent", "decay")
 _SOURCES: dict[str, Any] = {"PlaneWave": PlaneWave, "PointSource": PointSource}
 
@@ -37,7 +38,9 @@ _SOURCES: dict[str, Any] = {"PlaneWave": PlaneWave, "PointSource": PointSource}
 def save(solution: Solution, path: FilePath) -> None:
     expansion, estimate = solution._expansion, solution._estimate
     arrays = {f"waves/{name}": getattr(expansion.waves, name) for name in _WAVE_ARRAYS}
-    arrays |= {"coefficients": expansion.coefficients, "indicators": estimate.indicators}
+    arrays |= {"coefficients": expansion.coefficients, "indicators": estimate.indicators, "walls": expansion.walls}
+    if estimate.misfits is not None:
+        arrays["misfits"] = estimate.misfits
     header = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -45,7 +48,7 @@ def save(solution: Solution, path: FilePath) -> None:
         "basis": expansion.waves.basis,
         "reference": expansion.evaluator is reference_evaluator,
         "statistics": asdict(solution._statistics),
-        "estimate": [estimate.total, estimate.rounding],
+        "estimate": [estimate.total, estimate.rounding, estimate.size],
         "domain": _pack_domain(expansion.domain, "domain", arrays),
         "pieces": expansion.domain.pieces and _pack_domain(expansion.domain.pieces, "pieces", arrays),
         "incident": expansion.incoming and _pack_incoming(expansion.incoming, arrays),
@@ -87,7 +90,7 @@ def _unpack(header: Mapping[str, Any], arrays: Mapping[str, ndarray], incident: 
     pieces = header["pieces"] and _unpack_domain(header["pieces"], "pieces", arrays, None)
     domain = _unpack_domain(header["domain"], "domain", arrays, pieces)
     waves = Waves(header["basis"], **{name: arrays[f"waves/{name}"] for name in _WAVE_ARRAYS})
-    incoming = header["incident"] and _unpack_incoming(header["incident"], arrays, incident)
+    incoming = header["incident"] and _unpack_incoming(header["incident"], arrays, incident, domain)
     evaluator: Evaluator = reference_evaluator
     if not header["reference"]:
         from .._solution.evaluate import KernelEvaluator
@@ -97,12 +100,13 @@ def _unpack(header: Mapping[str, Any], arrays: Mapping[str, ndarray], incident: 
     if "modes" in arrays:
         centre, radius, k = arrays["exterior"].tolist()
         outgoing = Outgoing(Exterior(centre, radius.real, k), arrays["modes"])
-    total, rounding = header["estimate"]
+    total, rounding, *size = header["estimate"]
+    walls = arrays.get("walls", np.full(domain.grid.n_edges, np.nan, complex))  # version 1 has none
     return Solution(
-        Expansion(domain, waves, arrays["coefficients"], incoming, evaluator),
+        Expansion(domain, waves, arrays["coefficients"], incoming, evaluator, walls),
         outgoing,
         Statistics(**header["statistics"]),
-        partial(Estimate, total, arrays["indicators"], rounding),
+        partial(Estimate, total, arrays["indicators"], rounding, arrays.get("misfits"), *size),
     )
 
 
@@ -134,23 +138,35 @@ def _unpack_domain(
 
 def _pack_incoming(incoming: Incoming, arrays: dict[str, ndarray]) -> dict[str, Any]:
     source = incoming.source
-    if incoming.lifted is not None:
-        arrays["incident/lifted"] = incoming.lifted
+    if incoming.lifted:
+        arrays["incident/poles"] = np.array([pole[:3] for pole in incoming.lifted])
+        arrays["incident/pole_cells"] = np.array([pole.cells for pole in incoming.lifted])
     arrays["incident/k"] = np.array(incoming.k)
     if not isinstance(source, Field):
         arrays |= {f"incident/{part.name}": np.array(getattr(source, part.name)) for part in fields(source)}
     kind = next((name for name, known in _SOURCES.items() if isinstance(source, known)), "Field")
-    return {"kind": kind, "enclosed": incoming.enclosed}
+    return {"kind": kind, "enclosed": incoming.enclosed, "home": int(incoming.home)}
 
 
-def _unpack_incoming(header: Mapping[str, Any], arrays: Mapping[str, ndarray], given: Field | None) -> Incoming:
+def _unpack_incoming(
+    header: Mapping[str, Any], arrays: Mapping[str, ndarray], given: Field | None, domain: Domain
+) -> Incoming:
     k = complex(arrays["incident/k"])
     if header["kind"] == "Field":
         field = given or Field(_absent, _absent)
         return Incoming(field, k, field)
     kind = _SOURCES[header["kind"]]
     source = kind(**{part.name: arrays[f"incident/{part.name}"] for part in fields(kind)})
-    return Incoming(source, k, source.field(k), arrays.get("incident/lifted"), header["enclosed"])
+    poles, home = [], header.get("home", -1)
+    if "incident/poles" in arrays:
+        rows = zip(arrays["incident/poles"].tolist(), arrays["incident/pole_cells"], strict=True)
+        poles = [Pole(position, own_k, strength, cells) for (position, own_k, strength), cells in rows]
+    elif "incident/lifted" in arrays:  # version 1 has the source's own pole alone
+        from ..mesh._locate import locate
+
+        poles = [Pole(complex(*source.position), k, source.amplitude, arrays["incident/lifted"])]
+        home = int(locate(domain.grid, np.array([poles[0].position]))[0])
+    return Incoming(source, k, source.field(k), tuple(poles), home, header["enclosed"])
 
 
 def _absent(_: ndarray) -> NoReturn:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import as_xy
 from .._errors import InputError
-from .fields import Field, Source, along, checked_samples, gradients_of, in_medium, values_of
+from .fields import Field, PlaneWave, SmoothField, Source, along, checked_samples, gradients_of, in_medium, values_of
 
 Data = complex | Field | Source | Callable[[Float[ndarray, "n 2"], Float[ndarray, "n 2"]], ArrayLike]
 
@@ -50,6 +50,11 @@ class Condition:
         """Whether the data is the number zero."""
         return True
 
+    @property
+    def _smooth(self) -> bool:
+        """Whether the data is known to have no peak or jump."""
+        return True
+
     def _samples(self, nodes: Nodes) -> Complex[ndarray, "panels nodes"]:
         return np.zeros(nodes.points.shape, complex)
 
@@ -82,6 +87,12 @@ class _WithData(Condition):
     @property
     def _silent(self) -> bool:
         return not callable(self.data) and self.data == 0
+
+    @property
+    def _smooth(self) -> bool:
+        return isinstance(self.data, SmoothField | PlaneWave) or not (
+            callable(self.data) or isinstance(self.data, Source)
+        )
 
     def _samples(self, nodes: Nodes) -> Complex[ndarray, "panels nodes"]:
         name = f"{type(self).__name__} data"

@@ -34,6 +34,11 @@ class Field:
         return values_of(self, _checks.points("points", points))
 
 
+@dataclass(frozen=True)
+class SmoothField(Field):
+    """A closed form that varies only on the scale of its wavelength, so that no peak hides between two samples."""
+
+
 def values_of(field: Field, z: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
     return checked_samples("Field.value", field.value(as_xy(z.ravel())), z)
 
@@ -97,7 +102,7 @@ class PlaneWave:
             xy = np.asarray(points)
             return self.amplitude * np.exp(xy[..., 0] * vector[0] + xy[..., 1] * vector[1])
 
-        return Field(value, lambda points: value(points)[..., None] * vector)
+        return SmoothField(value, lambda points: value(points)[..., None] * vector)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,22 @@ def per_cell(name: str, value: Any, mesh: Mesh, check: Check, default: Any = Non
     return np.array([check(f"{name}[{cell}]", entry) for cell, entry in zip(first, distinct, strict=True)])[inverse]
 
 
+def converted(name: str, value: Any, mesh: Mesh, convert: Check) -> Any:
+    """A medium in the same form, with `convert` applied to each of its values."""
+
+    def plain(label: str, entry: Any) -> complex:
+        result = convert(label, entry)
+        return result if result.imag else result.real
+
+    if isinstance(value, Piecewise):
+        *inside, background = value._values(name, plain).tolist()
+        return Piecewise(background, *((shape, own) for (shape, _), own in zip(value.pieces, inside, strict=True)))
+    cells = per_cell(name, value, mesh, plain)  # so that errors name the user's own argument
+    if isinstance(value, Mapping):
+        return {region: plain(name, entry) for region, entry in value.items()}
+    return cells if np.ndim(value) else cells[0].item()
+
+
 def _by_region(name: str, values: Mapping[str, Any], mesh: Mesh, check: Check, default: Any) -> Num[ndarray, " cells"]:
     names = list(values)
     for region in names:

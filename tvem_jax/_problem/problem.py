@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._errors import InputError, listing, unknown_name
 from ..mesh._mesh import Mesh, checked_mesh
+from . import materials
 from .conditions import Condition
 from .fields import Field, Source
-from .media import Check, Piecewise, owners, per_cell
+from .media import Check, Piecewise, converted, owners, per_cell
 
 Medium = complex | Mapping[str, complex] | ArrayLike | Piecewise
 
@@ -28,7 +29,7 @@ class Problem:
 
     `k` and `density` are each a number, `{region: number}`, one number for each cell, or a `Piecewise`.
     `boundary` is one condition, or `{name: condition}` covering the whole boundary. `incident` is a
-    `PlaneWave`, a `PointSource` or a `Field`.
+    `PlaneWave`, a `PointSource` or a `Field`. `Problem.optical` and `Problem.acoustic` take materials instead.
     """
 
     mesh: Mesh
@@ -47,7 +48,7 @@ class Problem:
         if isinstance(self.boundary, Mapping):
             object.__setattr__(self, "boundary", dict(self.boundary))
         object.__setattr__(self, "_k", _values("k", self.k, self.mesh, _checks.wave_number))
-        object.__setattr__(self, "_density", _values("density", self.density, self.mesh, _checks.positive))
+        object.__setattr__(self, "_density", _values("density", self.density, self.mesh, _checks.passive))
         object.__setattr__(self, "_conditions", _conditions(self.boundary))
         if isinstance(self.boundary, Mapping):
             condition_of_edges(self.mesh, self.boundary)
@@ -55,6 +56,54 @@ class Problem:
             raise InputError(
                 f"incident must be a PlaneWave, a PointSource or a Field, got {_checks.show(self.incident)}."
             )
+
+    @classmethod
+    def optical(
+        cls,
+        mesh: Mesh,
+        wavelength: float,
+        permittivity: Medium,
+        boundary: Condition | Mapping[str, Condition],
+        *,
+        polarization: str,
+        incident: Field | Source | None = None,
+    ) -> Problem:
+        """Light of one `wavelength` in vacuum, given in the mesh's unit of length.
+
+        `permittivity` is relative, and takes the forms of `k`; loss is Im ε > 0, and a metal has Re ε < 0.
+        `polarization` names the component that is solved for, which points out of the plane: `"Ez"` or `"Hz"`.
+        A perfect conductor is `Dirichlet()` for Ez and `Neumann()` for Hz.
+        """
+        vacuum = 2 * np.pi / _checks.positive("wavelength", wavelength)
+        density = materials.optical_density(materials.polarization("polarization", polarization), permittivity)
+        k = converted(
+            "permittivity",
+            permittivity,
+            checked_mesh(mesh),
+            lambda name, value: vacuum * materials.refractive_index(name, value),
+        )
+        return cls(mesh, k, boundary, density, incident)
+
+    @classmethod
+    def acoustic(
+        cls,
+        mesh: Mesh,
+        frequency: float,
+        sound_speed: Medium,
+        boundary: Condition | Mapping[str, Condition],
+        *,
+        density: Medium = 1,
+        incident: Field | Source | None = None,
+    ) -> Problem:
+        """The pressure of sound at one `frequency`, in cycles per unit of time.
+
+        `sound_speed` and `density` take the forms of `k`. A porous absorber has Im c < 0 and Im ρ > 0.
+        """
+        omega = 2 * np.pi * _checks.positive("frequency", frequency)
+        k = converted(
+            "sound_speed", sound_speed, checked_mesh(mesh), lambda name, value: omega * materials.slowness(name, value)
+        )
+        return cls(mesh, k, boundary, density, incident)
 
 
 def checked_problem(value: Any, name: str = "problem") -> Problem:

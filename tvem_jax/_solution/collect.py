@@ -35,8 +35,10 @@ def solutions_of(
         if (radiation := boundary.radiation) is not None:
             scattered = unknowns[radiation.dofs, column] - boundary.incident_on_circle(incoming)
             outgoing = Outgoing(radiation.exterior, radiation.modes(scattered))
-        expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator)
-        statistics = Statistics(system.n_dofs, float(residuals[column]), timings)
+        walls = boundary.walls(problem, incoming)
+        expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator, walls)
+        absorbing = any(condition._open and not condition._nonlocal for condition in problem._conditions)
+        statistics = Statistics(system.n_dofs, float(residuals[column]), timings, absorbing)
         estimator = partial(estimate_of, expansion, problem, outgoing, resonance_distance)
         solutions.append(Solution(expansion, outgoing, statistics, estimator))
     return solutions

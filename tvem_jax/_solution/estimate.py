@@ -9,16 +9,17 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Float
 from numpy import ndarray
 
-from .._assembly.boundary import data_on
+from .._assembly.data import CIRCLE_TRACE, BoundaryData
 from .._assembly.panels import Panels
+from .._assembly.poles import traces_of
 from .._assembly.radiation import Outgoing
 from .._problem.problem import Problem, condition_of_edges
 from .._spaces.domain import Domain
 from ..mesh._quadrature import cell_rules
-from .expansion import Expansion, parts_of, slopes_of
+from .expansion import Expansion, slopes_of
 from .integrals import edge_nodes
 from .singularities import singular_corners
 
@@ -26,12 +27,15 @@ from .singularities import singular_corners
 _LOCAL = 1.3
 _POLLUTION = 0.04
 _CORNER = 0.12
+_SCANNED = 60_000  # points at which each condition's data is searched: more than for the loads, and other ones
 
 
 class Estimate(NamedTuple):
     total: float
     indicators: Float[ndarray, " cells"]  # their root sum of squares is the total
     rounding: float = 0.0  # the part that no refinement removes
+    misfits: Float[ndarray, " cells"] | None = None  # the absolute L2 error that arises in each cell
+    size: float = 0.0  # the field's root mean square
 
 
 def estimate_of(
@@ -51,14 +55,15 @@ def estimate_of(
     squares += _averaging_squares(domain) * intensities * domain.grid.areas.sum() / norm
     rounding = _rounding(expansion, resonance_distance)
     squares += rounding**2 / len(squares)
-    return Estimate(float(np.sqrt(squares.sum())), np.sqrt(squares), rounding)
+    size = float(np.sqrt(norm / domain.grid.areas.sum()))
+    return Estimate(float(np.sqrt(squares.sum())), np.sqrt(squares), rounding, np.sqrt(local * norm), size)
 
 
 def _rounding(expansion: Expansion, resonance_distance: float) -> float:
     """Rounding in the coordinates, and in the cell matrices as the nearest resonance magnifies it."""
     grid, waves = expansion.domain.grid, expansion.waves
     k = np.abs(waves.k)
-    stiffness = np.average(waves.stiffness / (k**2 * grid.radii), weights=grid.areas)
+    stiffness = np.average(waves.stiffness / (k**2 * grid.radii), weights=grid.areas * waves.lit)
     return float(1e-15 + k.max() * grid.rounding + 2e-16 * stiffness / resonance_distance)
 
 
@@ -76,10 +81,10 @@ def _local_squares(expansion: Expansion, problem: Problem, outgoing: Outgoing | 
     domain, grid, stiffness = expansion.domain, expansion.domain.grid, expansion.waves.stiffness
     sides = Panels.whole(domain, grid.side_edge, grid.side_cell, edge_nodes(expansion, grid.side_edge))
     parts = expansion.smooth(sides.cells, sides.points, 3)
-    if (incoming := expansion.incoming) is not None and incoming.lifted is not None:
-        rim = incoming.lifted[sides.cells] & ~incoming.lifted[grid.neighbours[sides.edges]].all(axis=1)
-        parts[:, rim] += parts_of(incoming.field, sides.points[rim], 3)
-    values, slopes = parts[0], slopes_of(parts, sides.normals)
+    values, slopes = traces = np.stack([parts[0], slopes_of(parts, sides.normals)])
+    for pole in expansion.poles:
+        if (rim := pole.cells[sides.cells] & ~pole.cells[grid.neighbours[sides.edges]].all(axis=1)).any():
+            traces[:, rim] += traces_of([pole], sides.only(rim))
 
     owner = condition_of_edges(domain.mesh, problem.boundary)[sides.edges]
     side_at = np.zeros((grid.n_edges, 2), dtype=int)
@@ -87,15 +92,21 @@ def _local_squares(expansion: Expansion, problem: Problem, outgoing: Outgoing | 
     facing = side_at[sides.edges, (1 + grid.side_sign) // 2]
     inverse = 1 / sides.density[:, None]
     jumps = values - values[facing]
-    kinks = (slopes * inverse + (slopes * inverse)[facing]) / ((inverse + inverse[facing]) / 2)
+    kinks = (slopes * inverse + (slopes * inverse)[facing]) / ((np.abs(inverse) + np.abs(inverse[facing])) / 2)
     sharpness = grid.over_neighbours(stiffness)[sides.edges, None]
+    unsampled = np.zeros(len(owner))
     for index, condition in enumerate(problem._conditions):
         if not (on := owner == index).any():
             continue
         panels = sides.only(on)
-        misfit = condition._trace(values[on], slopes[on], panels) - data_on(panels, condition, incoming)
+        data = BoundaryData(panels, _SCANNED)
+        given, unsampled[on] = data.with_rest(condition, expansion.incoming)
+        misfit = condition._trace(values[on], slopes[on], panels) - given
         if condition._nonlocal and outgoing is not None:
-            jumps[on], kinks[on] = _radiation_misfits(expansion, outgoing, panels, values[on], misfit)
+            # The outgoing modes act as the cell on the other side, so that a lack of them shows too.
+            outer_values, outer_slopes = outgoing.on_circle(panels.points)
+            jumps[on] = values[on] - data.of(CIRCLE_TRACE, expansion.incoming) - outer_values
+            kinks[on] = misfit - outer_slopes
         elif condition._essential:
             jumps[on], kinks[on] = misfit, 0
         else:
@@ -104,21 +115,7 @@ def _local_squares(expansion: Expansion, problem: Problem, outgoing: Outgoing | 
                 misfit / np.maximum(1, np.abs(condition._coefficient(panels.k))[:, None] / sharpness[on]),
             )
     squares = np.sum((np.abs(jumps) ** 2 + np.abs(kinks / sharpness) ** 2) * sides.weights, axis=1)
-    return grid.over_sides(np.add, squares) / stiffness
-
-
-def _radiation_misfits(
-    expansion: Expansion,
-    outgoing: Outgoing,
-    panels: Panels,
-    values: Complex[ndarray, "panels nodes"],
-    scattered_slopes: Complex[ndarray, "panels nodes"],
-) -> tuple[Complex[ndarray, "panels nodes"], Complex[ndarray, "panels nodes"]]:
-    """The outgoing modes act as the cell on the other side, so that a lack of them shows too."""
-    if (incoming := expansion.incoming) is not None and incoming.lifted is None:
-        values = values - parts_of(incoming.field, panels.points, 1)[0]
-    outer_values, outer_slopes = outgoing.on_circle(panels.points)
-    return values - outer_values, scattered_slopes - outer_slopes
+    return grid.over_sides(np.add, squares + unsampled) / stiffness
 
 
 def _corner_weights(problem: Problem, domain: Domain, resonance_distance: float) -> Float[ndarray, " cells"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -10,8 +11,9 @@ from jaxtyping import Complex, Int
 from numpy import ndarray
 
 from .._assembly.incident import Incoming
+from .._assembly.poles import Pole
 from .._checks import as_xy
-from .._problem.fields import Field
+from .._problem.fields import Field, PointSource
 from .._spaces.domain import Domain
 from .._spaces.waves import Waves
 
@@ -35,31 +37,60 @@ class Expansion:
     coefficients: Complex[ndarray, "cells waves"]
     incoming: Incoming | None
     evaluator: Evaluator
+    # α on the edges where the total field has ∂n u + α·u = 0, and 0 where u = 0. NaN on all other edges.
+    walls: Complex[ndarray, " edges"]
 
     def smooth(
         self, cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
-        """The waves alone: the total field, less a lifted source."""
+        """The waves alone: the total field, less the lifted poles."""
+        if not (lit := self.waves.lit[cells]).all():
+            result = np.zeros((parts, *points.shape), complex)
+            if lit.any():
+                result[:, lit] = self.smooth(cells[lit], points[lit], parts)
+            return result
         flat = self.evaluator(self.waves, self.coefficients, np.repeat(cells, points[0].size), points.ravel(), parts)
         return flat.reshape(parts, *points.shape)
 
+    @property
+    def poles(self) -> tuple[Pole, ...]:
+        return self.incoming.lifted if self.incoming is not None else ()
+
     def total(
-        self, cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int = 1
+        self, cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
         result = self.smooth(cells, points, parts)
-        if self.incoming is not None and self.incoming.lifted is not None:
-            lifted = self.incoming.lifted[cells]
-            result[:, lifted] += parts_of(self.incoming.field, points[lifted], parts)
+        if self.incoming is not None and self.poles and isinstance(source := self.incoming.source, PointSource):
+            result += poles_at(self.poles, cells, points, parts)
+            result[:, points == complex(*source.position)] = np.nan  # a source on a wall has its pole a hair away
         return result
 
     def scattered(self, cells: Int[ndarray, " n"], points: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
-        result, incoming = self.smooth(cells, points)[0], self.incoming
-        if incoming is not None and not incoming.enclosed:
-            included = np.ones(len(cells), bool) if incoming.lifted is None else ~incoming.lifted[cells]
-            result[included] -= parts_of(incoming.field, points[included], 1)[0]
-        elif incoming is not None:
+        incoming = self.incoming
+        if incoming is None or incoming.enclosed:
             return self.total(cells, points)[0]
+        poles, subtracted = list(self.poles), np.ones(len(cells), bool)
+        if (
+            poles
+            and isinstance(source := incoming.source, PointSource)
+            and poles[0].position == complex(*source.position)
+        ):
+            subtracted = ~poles.pop(0).cells[
+                cells
+            ]  # left out on both sides, so that the source's own point has a value
+        result = (self.smooth(cells, points) + poles_at(poles, cells, points, 1))[0]
+        result[subtracted] -= parts_of(incoming.field, points[subtracted], 1)[0]
         return result
+
+
+def poles_at(
+    poles: Sequence[Pole], cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int
+) -> Complex[ndarray, "parts n *nodes"]:
+    result = np.zeros((parts, *points.shape), complex)
+    for pole in poles:
+        held = pole.cells[cells]
+        result[:, held] += pole.parts(points[held] - pole.position, parts)
+    return result
 
 
 def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Complex[ndarray, parts * shape]:

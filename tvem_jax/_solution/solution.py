@@ -20,18 +20,20 @@ from .._problem.fields import Field, PlaneWave, Source, in_medium
 from ..mesh._mesh import Mesh
 from .estimate import Estimate
 from .expansion import Expansion
-from .integrals import Errors, errors_of, flux_through, named_flux
+from .integrals import Errors, errors_of
+from .power import named_flux, outflow
+from .outputs import circle_edges
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 class CrossSections(NamedTuple):
-    """Powers over the incident intensity; lengths, in two dimensions. Each is computed by itself."""
+    """Powers over the incident intensity; lengths, in two dimensions."""
 
     scattering: float  # from the far field in all directions
-    absorption: float  # from the flux into the radiating circle
-    extinction: float  # from the forward far field; by the optical theorem, the sum of the others
+    absorption: float  # from the losses in media and at walls
+    extinction: float  # their sum
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Statistics:
     n_dofs: int
     residual: float
     timings: Mapping[str, float]
+    absorbing: bool = False  # whether an `Absorbing` boundary ends the domain
+    tol: float | None = None  # what refinement aimed for
 
 
 class Solution:
@@ -124,27 +128,24 @@ class Solution:
     def cross_sections(self) -> CrossSections:
         """For an incident `PlaneWave` in a lossless medium."""
         outgoing, incoming = self._radiated("cross_sections"), self._expansion.incoming
-        k, grid = outgoing.exterior.k, self.mesh._grid
-        if incoming is None or not isinstance(wave := incoming.source, PlaneWave) or k.imag or not wave.amplitude:
-            raise InputError("cross_sections needs incident=PlaneWave(...), and a real k at the radiating circle.")
-        edges = grid.boundary_edges
-        distances = np.abs(grid.trace(edges, np.zeros(1))[0][:, 0] - outgoing.exterior.centre)
-        edges = edges[distances > outgoing.exterior.radius * (1 - 1e-9)]
-        cells = grid.neighbours[edges, 0]
-        inflow = -flux_through(self._expansion, edges, cells) * self._expansion.domain.density[cells[0]]
-        forward = outgoing.far_field(np.array(wave.angle)) / wave.amplitude
-        return CrossSections(
-            float(2 * np.pi * np.sum(np.abs(outgoing.pattern / wave.amplitude) ** 2)),
-            float(inflow / (k.real * abs(wave.amplitude) ** 2)),
-            float(-np.sqrt(8 * np.pi / k.real) * (np.exp(0.25j * np.pi) * forward).real),
-        )
+        k, circle = outgoing.exterior.k, circle_edges(self._expansion, outgoing)
+        density = self._expansion.domain.density[self.mesh._grid.neighbours[circle[0], 0]]
+        lossless = not (k.imag or density.imag)
+        if incoming is None or not isinstance(wave := incoming.source, PlaneWave) or not lossless or not wave.amplitude:
+            raise InputError(
+                "cross_sections needs incident=PlaneWave(...), and a real k and density at the radiating circle."
+            )
+        scattering = float(2 * np.pi * np.sum(np.abs(outgoing.pattern / wave.amplitude) ** 2))
+        inflow = -outflow(self._expansion, circle)
+        absorption = float(inflow.value * density.real / (k.real * abs(wave.amplitude) ** 2))
+        return CrossSections(scattering, absorption, scattering + absorption)
 
     def flux(self, name: str, direction: ArrayLike | None = None) -> float:
         """Im ∫ conj(u)·∂n u / ρ, which is 2ω times the mean power, through a boundary or out of a region.
 
         The normal points out of the domain or region; or to the side of `direction`, if that is given.
         """
-        return named_flux(self._expansion, name, direction)
+        return named_flux(self._expansion, name, direction).value
 
     def error(self, field: Field | Source) -> Errors:
         """The relative `l2` and `h1` errors against a known total field."""

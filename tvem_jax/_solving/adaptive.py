@@ -71,7 +71,7 @@ def _start(problem: Problem, options: Options, tol: float) -> tuple[Layout, Spac
     domain = domain_of(problem, options.cut)
     while True:
         try:
-            layout = first_layout(domain, tol, options.max_dofs)
+            layout = first_layout(problem, domain, tol, options.max_dofs)
             return layout, _space(layout, problem, options, tol)
         except TooLargeError as error:
             if tol > 0.01:

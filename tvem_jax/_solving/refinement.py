@@ -14,6 +14,8 @@ from .._spaces.domain import Domain
 from .._spaces.memory import TooLargeError
 from .._spaces.space import degree_for
 from ..mesh._corners import Corner
+from .skin import DEEPEST_RADIUS, with_skins
+from .spots import with_spots
 
 _LEAST_DEGREE = 2
 _WIDEST_SPAN = 80  # k times the radius, beyond which a cell is halved from the start
@@ -22,6 +24,8 @@ _SLOW_RATE = 0.7  # a cell that converges more slowly is near a singularity
 _STEP_GAIN = 1e-4  # a large error hides smaller ones, so one step aims no further than this
 _MOST_DEGREES = 10  # in one step
 _MOST_LEVELS = 14  # in one step
+_SPOT_ORDER = 2  # r·log r, as at a source on an impedance wall or a jump in a flux, leaves an error of h²
+_UNEXPLAINED = 1000  # times the allowed error: more than k·h accounts for
 _SPARE_DEGREES = 25  # beyond what a plane wave needs to reach rounding error, halving is the cheaper way
 
 
@@ -40,19 +44,28 @@ def _spans(domain: Domain) -> Float[ndarray, " cells"]:
     return np.maximum(np.abs(domain.k), 2 / domain.grid.extent) * domain.grid.radii
 
 
-def first_layout(domain: Domain, tol: float, max_dofs: int) -> Layout:
-    if (least := 2 * _spans(domain).sum() + np.sum(_spans(domain) ** 2) / _WIDEST_SPAN) > max_dofs:
+def first_layout(problem: Problem, domain: Domain, tol: float, max_dofs: int) -> Layout:
+    tol = max(tol, 1e-16)
+    domain, dark = with_skins(problem, domain, tol, max_dofs)
+    spans = _spans(domain)[~dark]
+    if (least := 2 * spans.sum() + np.sum(spans**2) / _WIDEST_SPAN) > max_dofs:
         raise TooLargeError(f"it has at least {least:.3g} unknowns, and max_dofs is {max_dofs}.")
-    while domain.pieces is None and (wide := _spans(domain) > _WIDEST_SPAN).any():
-        domain = _divided(domain, wide, {})[0]
-    degree = degree_for(max(tol, 1e-16) / 2, _spans(domain)).clip(_LEAST_DEGREE)
+    while domain.pieces is None and (wide := _too_wide(domain) & ~dark).any():
+        domain, parents = _divided(domain, dark, wide, {})
+        dark = dark[parents]
+    degree = degree_for(tol / 2, _spans(domain)).clip(_LEAST_DEGREE) * ~dark
     return Layout(domain, degree, np.zeros_like(degree), np.ones(len(degree)))
+
+
+def _too_wide(domain: Domain) -> Bool[ndarray, " cells"]:
+    return (_spans(domain) > _WIDEST_SPAN) | (domain.k.imag * domain.grid.radii > DEEPEST_RADIUS)
 
 
 def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], goal: float) -> Layout:
     domain, errors = layout.domain, errors.clip(1e-300)
     allowed = _water_level(errors, max(goal / 2, _STEP_GAIN * float(np.linalg.norm(errors))))
-    marked, measured = errors > allowed, layout.raised > 0
+    dark = layout.degree == 0
+    marked, measured = (errors > allowed) & ~dark, layout.raised > 0
     rates = np.where(measured, (errors / layout.before) ** (1 / layout.raised.clip(1)), _ASSUMED_RATE)
     steps = np.log(allowed / errors) / np.log(rates.clip(0.2, _SLOW_RATE))
     raised = np.where(marked, np.ceil(steps).clip(2, _MOST_DEGREES), 0).astype(int)
@@ -65,14 +78,15 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
     culprit = errors > 0.3 * grid.over_sides(np.maximum, grid.over_neighbours(errors)[grid.side_edge])
     slow = marked & culprit & ((rates > _SLOW_RATE) | exhausted)
     final = _water_level(errors, goal / 2)
-    corners, at_corner = _corner_levels(problem, domain, errors, marked, slow, final)
+    domain, spots = with_spots(problem, domain, slow | (marked & (errors > _UNEXPLAINED * final)))
+    corners, at_corner = _corner_levels(problem, domain, spots, errors, marked, slow, final)
     halve = slow & ~at_corner & (grid.radii > 1e8 * grid.rounding)
     raised[halve | at_corner | exhausted] = 0
     degree = layout.degree + raised
     if not corners and not halve.any():
         return Layout(domain, degree, raised, errors)
 
-    finer, parents = _divided(domain, halve, corners)
+    finer, parents = _divided(domain, dark, halve, corners)
     # A smaller cell keeps the degrees that its parent had beyond those which k·h calls for.
     base = degree_for(goal, _spans(finer)).clip(_LEAST_DEGREE + 1)
     surplus = (degree - degree_for(goal, _spans(domain)).clip(_LEAST_DEGREE + 1))[parents].clip(0)
@@ -85,7 +99,7 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
         shrinkage = np.log2(grid.radii[parents] / finer.grid.radii).clip(0).astype(int)
         earned = (surplus - raised[parents] - 2 * shrinkage).clip(1)
         degree = np.where(in_web, np.maximum(base + earned, wanted), degree)
-    return Layout(finer, degree, raised[parents] * unchanged, errors[parents])
+    return Layout(finer, degree * ~dark[parents], raised[parents] * unchanged, errors[parents])
 
 
 def _web_degrees(
@@ -111,6 +125,7 @@ def _water_level(errors: Float[ndarray, " cells"], goal: float) -> float:
 def _corner_levels(
     problem: Problem,
     domain: Domain,
+    spots: dict[Corner, float],
     errors: Float[ndarray, " cells"],
     marked: Bool[ndarray, " cells"],
     slow: Bool[ndarray, " cells"],
@@ -123,7 +138,7 @@ def _corner_levels(
         cells = grid.cells_at(corner.vertex)
         worst = cells[errors[cells].argmax()]
         # A weak singularity shows as slow convergence, or as an error that k·h cannot explain.
-        suspect = exponent < 0.9 or (not corner.benign and errors[worst] > 1000 * allowed)
+        suspect = exponent < 0.9 or (not corner.benign and errors[worst] > _UNEXPLAINED * allowed)
         if slow[worst] or (suspect and marked[worst]):
             order = 2 * exponent if exponent < 1 else 3
             room = np.log2(grid.radii[cells].min() / (1e6 * grid.rounding))
@@ -131,14 +146,22 @@ def _corner_levels(
             at_corner[cells] = True
             if count > 0:
                 levels[corner] = count
+    graded = {corner.vertex for corner in levels}
+    for spot, size in spots.items():
+        cells = grid.cells_at(spot.vertex)
+        room = np.log2(grid.radii[cells].max() / max(size / 2, 1e6 * grid.rounding))
+        count = int(min(np.log2(errors[cells].max() / allowed) / _SPOT_ORDER + 1, _MOST_LEVELS, room))
+        if count > 0 and spot.vertex not in graded:
+            levels[spot], at_corner[cells] = count, True
     return levels, at_corner
 
 
 def _divided(
-    domain: Domain, halve: Bool[ndarray, " cells"], corners: dict[Corner, int]
+    domain: Domain, dark: Bool[ndarray, " cells"], halve: Bool[ndarray, " cells"], corners: dict[Corner, int]
 ) -> tuple[Domain, Int[ndarray, " finer"]]:
     from ..mesh._redraw import Template
     from ..mesh._refine import refine
 
-    mesh, parents = refine(Template(domain.mesh, domain.traits), halve=np.flatnonzero(halve), corners=corners)
+    template = Template(domain.mesh, np.column_stack([domain.traits, dark]))
+    mesh, parents = refine(template, halve=np.flatnonzero(halve), corners=corners)
     return domain.refined(mesh, parents), parents

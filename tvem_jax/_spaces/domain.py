@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float, Inexact, Int, Num
+from jaxtyping import Bool, Float, Inexact, Int, Num
 from numpy import ndarray
 
+from .._errors import InputError
 from .._problem.media import Piecewise
 from .._problem.problem import Problem
 from ..mesh._grid import Grid
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 class Domain:
     mesh: Mesh
     k: Inexact[ndarray, " cells"]
-    density: Float[ndarray, " cells"]
+    density: Inexact[ndarray, " cells"]
     origins: Int[ndarray, " cells"]  # each cell's cell in the problem's mesh
     # With averaged cut cells: the true media, on pieces whose `origins` are the cells here.
     pieces: Domain | None = None
@@ -33,8 +34,17 @@ class Domain:
         return self.mesh._grid
 
     @property
-    def traits(self) -> Float[ndarray, "cells 3"]:
-        return np.column_stack([self.k.real, self.k.imag, self.density])
+    def traits(self) -> Float[ndarray, "cells 4"]:
+        return np.column_stack([self.k.real, self.k.imag, self.density.real, self.density.imag])
+
+    @property
+    def interfaces(self) -> Bool[ndarray, " edges"]:
+        beside = self.traits[self.grid.neighbours]
+        return (beside[:, 0] != beside[:, 1]).any(axis=1)
+
+    @property
+    def lossy(self) -> Bool[ndarray, " cells"]:
+        return ((self.k**2).imag != 0) | (self.density.imag != 0)
 
     def refined(self, mesh: Mesh, parents: Int[ndarray, " cells"]) -> Domain:
         return Domain(mesh, self.k[parents], self.density[parents], self.origins[parents])
@@ -54,7 +64,10 @@ def domain_of(problem: Problem, cut: str) -> Domain:
     if cut == "split":
         return exact
     blended = (_blend(values, pieces.parents, cut) for values in (k, density))
-    return Domain(mesh, next(blended), next(blended), cells, replace(exact, edge_origins=pieces.parent_edges))
+    k, density = blended
+    if not density.all():
+        raise InputError("cut='mean' gives a cut cell the density 0; use cut='split'.")
+    return Domain(mesh, k, density, cells, replace(exact, edge_origins=pieces.parent_edges))
 
 
 def _pieces(problem: Problem, tidy: bool) -> Pieces:

@@ -59,7 +59,9 @@ def turns_on_edges(grid: Grid, waves: Waves) -> Float[ndarray, " edges"]:
     However thin a cell is, its edges together get a third more than its 2·degree waves.
     """
     perimeters = grid.over_sides(np.add, grid.lengths[grid.side_edge])
-    return grid.over_neighbours(np.maximum(waves.stiffness, 5.4 * waves.order / perimeters)) * grid.lengths / 2
+    return (
+        grid.over_neighbours(np.maximum(waves.stiffness * waves.lit, 5.4 * waves.order / perimeters)) * grid.lengths / 2
+    )
 
 
 def legendre_sizes(grid: Grid, waves: Waves) -> Int[ndarray, " edges"]:
@@ -69,7 +71,7 @@ def legendre_sizes(grid: Grid, waves: Waves) -> Int[ndarray, " edges"]:
     rim = grid.curved & (grid.edge_cells.min(axis=1) < 0)
     turns = np.maximum(turns, rim * (0.6 * turns + 2 + grid.over_neighbours(waves.order) / 5))
     # The nudge keeps congruent edges alike when rounding puts them on either side of a whole number.
-    return np.ceil(turns + SPARE_MOMENTS - 1e-6).astype(int)
+    return np.ceil(turns + SPARE_MOMENTS - 1e-6).astype(int) * grid.over_neighbours(waves.lit)
 
 
 def resolving_polynomials(half_phase: float) -> int:

@@ -20,7 +20,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 def estimated_bytes(grid: Grid, waves: Waves) -> float:
     """Cell matrices and projectors, and factors that grow as N log N."""
     sizes = turns_on_edges(grid, waves) + SPARE_MOMENTS + 0.5
-    rows, columns = grid.over_sides(np.add, sizes[grid.side_edge]), waves.counts.astype(float)
+    rows, columns = grid.over_sides(np.add, sizes[grid.side_edge]) * waves.lit, waves.counts.astype(float)
     entry = 8 if waves.basis == "circular" and not np.iscomplexobj(waves.k) else 16
     cells = np.sum(rows**2 + rows * columns + columns**2)
     return float(entry * cells + 1.25 * entry * np.log2(4 * grid.n_cells) * np.sum(rows**2))

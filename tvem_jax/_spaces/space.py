@@ -20,6 +20,7 @@ from .options import METHODS, Options
 from .waves import Waves, decay_of
 
 MAX_DEGREE = 600  # beyond it, scaled Bessel functions leave the range of doubles
+_SPOILT = 30  # Im k times a cell's radius: its waves then grow by more than rounding can bear
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,9 @@ def space_of(problem: Problem, options: Options) -> Space:
     domain = domain_of(problem, options.cut)
     degree = per_cell("degree", options.degree, problem.mesh, _checks.whole)[domain.origins]
     space = space_on(domain, degree, problem, options)
+    if not space.waves.lit.all():
+        cell = domain.origins[space.waves.lit.argmin()]
+        raise InputError(f"degree 0 leaves cell {cell} without waves. Use at least 1, or add evanescent waves.")
     warn_if_far_too_low(space.waves)
     return space
 
@@ -55,9 +59,8 @@ def space_on(domain: Domain, degree: Int[ndarray, " cells"], problem: Problem, o
             "of larger k, from which evanescent waves take their direction. Use evanescent=0 there."
         )
     evanescent = np.where(stranded, 0, evanescent)
-    if not (degree + evanescent).all():
-        cell = domain.origins[(degree + evanescent).argmin()]
-        raise InputError(f"degree 0 leaves cell {cell} without waves. Use at least 1, or add evanescent waves.")
+    if options.degree is None:
+        evanescent *= degree > 0  # refinement has left these cells dark
     grid = domain.grid
     if options.method == "classic" and grid.curved.any():
         raise InputError("method='classic' needs straight edges for its closed forms; use method='stable'.")
@@ -82,7 +85,7 @@ def truncation_error(degree: Int[ndarray, " cells"], span: Float[ndarray, " cell
 
 
 def truncation_errors(waves: Waves) -> Float[ndarray, " cells"]:
-    return truncation_error(waves.order, np.abs(waves.k) * waves.radii)
+    return truncation_error(waves.order, np.abs(waves.k) * waves.radii) * waves.lit
 
 
 def degree_for(error: Float[ndarray, "#cells"] | float, span: Float[ndarray, " cells"]) -> Int[ndarray, " cells"]:
@@ -98,8 +101,14 @@ def degree_for(error: Float[ndarray, "#cells"] | float, span: Float[ndarray, " c
 
 def warn_if_far_too_low(waves: Waves) -> None:
     span = np.abs(waves.k) * waves.radii
-    errors = truncation_errors(waves)
-    if errors.max() > 0.2:
+    errors, growth = truncation_errors(waves), waves.k.imag * waves.radii * waves.lit
+    if growth.max() > _SPOILT:
+        warn(
+            f"The field decays by exp(-{growth.max():.3g}) within the radius of cell {growth.argmax()}, which no degree "
+            "resolves. Give tol instead: it meshes the skin of a lossy medium.",
+            AccuracyWarning,
+        )
+    elif errors.max() > 0.2:
         worst = np.where(errors > 0.2, span, 0).argmax()
         warn(
             f"degree {waves.order[worst]} is far too low for cell {worst}, where k times the radius is "

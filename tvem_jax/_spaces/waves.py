@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Complex, Float, Inexact, Int
+from jaxtyping import Bool, Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from .._checks import as_xy
@@ -15,7 +15,10 @@ from .domain import Domain
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Cell K holds 2·degree + 1 propagating waves (none at degree 0), then 2·evanescent evanescent ones."""
+    """Cell K holds 2·degree + 1 propagating waves (none at degree 0), then 2·evanescent evanescent ones.
+
+    A *dark* cell holds none at all: it lies so deep in a lossy medium that its field is taken as zero.
+    """
 
     basis: str
     centres: Complex[ndarray, " cells"]
@@ -36,6 +39,10 @@ class Waves:
         return 2 * self.order + (self.degree > 0)
 
     @cached_property
+    def lit(self) -> Bool[ndarray, " cells"]:
+        return self.order > 0
+
+    @cached_property
     def stiffness(self) -> Float[ndarray, " cells"]:
         """The largest ratio of a wave's slope to its size: s in the docs."""
         return np.maximum(np.abs(self.k), self.order / self.radii)
@@ -43,7 +50,7 @@ class Waves:
     @cached_property
     def bandwidth(self) -> Float[ndarray, " cells"]:
         """The largest modulus of a wave vector."""
-        return np.abs(self.k) * np.where(self.evanescent > 0, np.abs(self.decay), 1)
+        return np.abs(self.k) * np.where(self.evanescent > 0, np.abs(self.decay), self.lit)
 
     def wavevectors(self, cells: Int[ndarray, "*n"], width: int) -> Complex[ndarray, "*n width 2"]:
         """The vectors κ of the plane and evanescent waves exp(iκ·x), padded with zeros."""
@@ -71,7 +78,7 @@ def decay_of(domain: Domain, evanescent: Int[ndarray, " cells"]) -> Complex[ndar
     grid, k = domain.grid, domain.k.real
     decay = np.zeros(grid.n_cells, complex)
     beside = k[grid.neighbours]
-    for own in np.unique(k[evanescent > 0]):
+    for own in np.unique(k[(evanescent > 0) & (k > 0)]):
         edges = np.flatnonzero((beside.min(axis=1) == own) & (beside.max(axis=1) > own))
         if not len(edges):
             continue

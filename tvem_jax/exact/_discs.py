@@ -7,17 +7,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Complex, Int
+from jaxtyping import Complex
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import as_xy
-from .._problem.fields import Field, PlaneWave, field_from_formulas
+from .._problem.fields import SmoothField, PlaneWave, field_from_formulas
+
+# Z_(m-1), Z_m and Z_(m+1) for each order m, all three in the scale of that order.
+Radial = tuple[Complex[ndarray, "orders n"], Complex[ndarray, "orders n"], Complex[ndarray, "orders n"]]
 
 
 @dataclass(frozen=True)
-class DiscField(Field):
+class DiscField(SmoothField):
     """The total field, with its `scattered` part at points and its `far_field` at angles."""
 
     scattered: Callable[[ArrayLike], Complex[ndarray, " n"]]
@@ -42,18 +45,18 @@ def penetrable_disc(
     radius: float = 1,
     angle: float = 0,
     center: tuple[float, float] = (0, 0),
-    density_ratio: float = 1,
+    density_ratio: complex = 1,
 ) -> DiscField:
     """`PlaneWave(angle)` and a disc of another medium, whose density is `density_ratio` times the outer one."""
-    from scipy.special import jv, jvp
-
     inner = _checks.wave_number("k_inside", k_inside)
     disc = _Disc(k, radius, angle, center)
-    contrast = inner / (disc.k * _checks.positive("density_ratio", density_ratio))
-    j, dj = jv(disc.orders, inner * radius), contrast * jvp(disc.orders, inner * radius)
-    determinant = disc.dh * j - disc.h * dj
-    wronskian = 2j / (np.pi * disc.k * radius)
-    return disc.field((disc.j * dj - disc.dj * j) / determinant, (inner, wronskian / determinant))
+    contrast = inner / (disc.k * _checks.passive("density_ratio", density_ratio))
+    # Inside, each order is scaled to 1 on the rim: J_m itself underflows at a low index and overflows under loss.
+    rim = inner * disc.radius
+    slopes = contrast * (disc.orders / rim - _bessel_ratios(len(disc.orders), np.array([rim]))[:, 0])
+    determinant = disc.dh - disc.h * slopes
+    wronskian = 2j / (np.pi * disc.k * disc.radius)
+    return disc.field((disc.j * slopes - disc.dj) / determinant, (inner, wronskian / determinant))
 
 
 class _Disc:
@@ -79,9 +82,9 @@ class _Disc:
             inside = (np.abs(z - self.centre) < self.radius) & (inner is not None)
             points = as_xy(z[~inside])
             result[~inside] = np.column_stack([self.incident.value(points), self.incident.gradient(points)])
-            result[~inside] += self._series(_hankel_table, self.k, outer, z[~inside])
+            result[~inside] += self._series(_outer_waves, self.k, outer, z[~inside])
             if inner is not None:
-                result[inside] = self._series(_bessel_table, *inner, z[inside])
+                result[inside] = self._series(_inner_waves, *inner, z[inside])
             return result
 
         def far_field(angles: ArrayLike) -> Complex[ndarray, " n"]:
@@ -96,31 +99,54 @@ class _Disc:
         return DiscField(total.value, total.gradient, lambda points: total(points) - self.incident(points), far_field)
 
     def _series(
-        self, table: Callable[..., ndarray], k: complex, factors: Complex[ndarray, " orders"], z: Complex[ndarray, " n"]
+        self, table: Callable[..., Radial], k: complex, factors: Complex[ndarray, " orders"], z: Complex[ndarray, " n"]
     ) -> Complex[ndarray, "n 3"]:
         """Value and gradient of Σ weight·factor·Z_m(kr)·cos m(θ - angle)."""
         theta = np.angle(z - self.centre)
-        radial = table(np.arange(len(factors) + 1), k * np.abs(z - self.centre))
-        lower, upper = np.vstack([-radial[1], radial[:-2]]), radial[1:]
+        lower, radial, upper = table(len(factors), k * np.abs(z - self.centre), k * self.radius)
         terms, phases = self.weights * factors, self.orders[:, None] * (theta - self.angle)
         outward, around = (
             k / 2 * terms @ ((lower - upper) * np.cos(phases)),
             -k / 2 * terms @ ((lower + upper) * np.sin(phases)),
         )
         gradient = outward[:, None] * as_xy(np.exp(1j * theta)) + around[:, None] * as_xy(1j * np.exp(1j * theta))
-        return np.column_stack([terms @ (radial[:-1] * np.cos(phases)), gradient])
+        return np.column_stack([terms @ (radial * np.cos(phases)), gradient])
 
 
-def _hankel_table(orders: Int[ndarray, " orders"], z: Complex[ndarray, " n"]) -> Complex[ndarray, "orders n"]:
+def _outer_waves(count: int, z: Complex[ndarray, " n"], _: complex) -> Radial:
     from scipy.special import hankel1
 
-    rows = [hankel1(0, z), hankel1(1, z)]
-    for order in orders[1:-1]:
+    rows = [-hankel1(1, z), hankel1(0, z)]
+    for order in range(count):
         rows.append(2 * order / z * rows[-1] - rows[-2])
-    return np.array(rows)
+    table = np.array(rows)
+    return table[:-2], table[1:-1], table[2:]
 
 
-def _bessel_table(orders: Int[ndarray, " orders"], z: Complex[ndarray, " n"]) -> Complex[ndarray, "orders n"]:
-    from scipy.special import jv
+def _inner_waves(count: int, z: Complex[ndarray, " n"], rim: complex) -> Radial:
+    """Over J_m(`rim`)."""
+    from scipy.special import jve
 
-    return jv(orders[:, None], z)
+    z = np.append(z, rim)
+    ratios = _bessel_ratios(count, z)
+    # Near a zero of J_0 its ratio is inexact, so the chain hangs on J_1 there.
+    first = np.where(np.abs(ratios[0]) > 1, jve(1, z) / np.where(ratios[0], ratios[0], 1), jve(0, z))
+    first = first * np.exp(z.imag - rim.imag)
+    table = np.cumprod(np.vstack([first / first[-1], ratios[:-1] / ratios[:-1, -1:]]), axis=0)
+    upper = table * ratios
+    lower = np.vstack([-upper[0], table[:-1] / ratios[:-1, -1:]])
+    return lower[:, :-1], table[:, :-1], upper[:, :-1]
+
+
+def _bessel_ratios(count: int, z: Complex[ndarray, " n"]) -> Complex[ndarray, "count n"]:
+    """J_(m+1)(z) / J_m(z), by the backward recurrence."""
+    from scipy.special import jve
+
+    top = count + 40
+    upper, own = jve(top + 1, z), jve(top, z)
+    # Where J underflows, the order is so far above z that any start is soon forgotten.
+    rows = [np.divide(upper, own, out=np.zeros(len(z), complex), where=np.abs(upper) > 1e-280)]
+    for order in range(top, 0, -1):
+        divisor = 2 * order - z * rows[-1]
+        rows.append(z / np.where(divisor, divisor, 1e-16 * order))
+    return np.array(rows[::-1][:count])

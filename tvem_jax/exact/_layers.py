@@ -6,23 +6,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Inexact
 from numpy import ndarray
 
 from .. import _checks
 from .._errors import InputError
-from .._problem.fields import Field, field_from_formulas
+from .._problem.fields import SmoothField, field_from_formulas
 
 
 @dataclass(frozen=True)
-class LayeredField(Field):
+class LayeredField(SmoothField):
     """`reflection` is the reflected amplitude at the lowest interface; `transmission` that at the highest."""
 
     reflection: complex
     transmission: complex
 
 
-def interface(k1: complex, k2: complex, angle: float, density: Sequence[float] = (1, 1)) -> LayeredField:
+def interface(k1: complex, k2: complex, angle: float, density: Sequence[complex] = (1, 1)) -> LayeredField:
     """A wave in y < 0 (`k1`), travelling at `angle` to the x-axis, meets y > 0 (`k2`).
 
     Below the critical angle arccos(k2/k1) it is totally reflected, and the transmitted wave is evanescent.
@@ -31,7 +31,7 @@ def interface(k1: complex, k2: complex, angle: float, density: Sequence[float] =
 
 
 def layers(
-    k: Sequence[complex], heights: Sequence[float], angle: float, density: Sequence[float] | None = None
+    k: Sequence[complex], heights: Sequence[float], angle: float, density: Sequence[complex] | None = None
 ) -> LayeredField:
     """Media `k` from the bottom up, parted at y = `heights`. The wave arrives as in `interface`."""
     levels = np.atleast_1d(_checks.real_array("heights", heights))
@@ -41,7 +41,7 @@ def layers(
     if not 0 < _checks.real("angle", angle) < np.pi:
         raise InputError(f"angle must lie between 0 and π, in radians, got {angle}.")
     numbers = np.array([_checks.wave_number(f"k[{index}]", value) for index, value in enumerate(k)])
-    densities = np.array([_checks.positive(f"density[{index}]", value) for index, value in enumerate(density)])
+    densities = np.array([_checks.passive(f"density[{index}]", value) for index, value in enumerate(density)])
     stack = _Stack(numbers, densities, levels, angle)
     field = field_from_formulas(lambda z: stack.parts(z)[0].copy(), lambda z: np.stack(stack.parts(z)[1:], axis=-1))
     return LayeredField(field.value, field.gradient, complex(stack.amplitudes[0, 1]), complex(stack.amplitudes[-1, 0]))
@@ -51,7 +51,7 @@ class _Stack:
     def __init__(
         self,
         k: Complex[ndarray, " layers"],
-        density: Float[ndarray, " layers"],
+        density: Inexact[ndarray, " layers"],
         heights: Float[ndarray, " layers-1"],
         angle: float,
     ) -> None:
