@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from ._solution.solution import Solution
     from ._solving.solve import Factorization, factorize, solve
     from ._sweeps.sweep import sweep
-    from .mesh import Circle, Curve, Mesh
+    from .mesh import Circle, Curve, Mesh, Rectangle
 else:
     _HOMES = {
         ".exact": ["exact"],
-        ".mesh": ["mesh", "Circle", "Curve", "Mesh"],
+        ".mesh": ["mesh", "Circle", "Curve", "Mesh", "Rectangle"],
         ".reference": ["reference"],
         "._differentiable": ["differentiable"],
         "._output.archive": ["load"],
@@ -43,7 +43,7 @@ else:
 __all__ = [
     "Absorbing", "AccuracyWarning", "Circle", "Curve", "Dirichlet", "Factorization", "Field", "Impedance",
     "InputError", "Mesh", "Neumann", "Piecewise", "PlaneWave", "PointSource", "Problem", "Radiating",
-    "Solution", "TvemWarning", "__version__", "differentiable", "exact", "factorize", "load", "mesh",
+    "Rectangle", "Solution", "TvemWarning", "__version__", "differentiable", "exact", "factorize", "load", "mesh",
     "read_mesh", "reference", "solve", "sweep",
 ]  # fmt: skip
 

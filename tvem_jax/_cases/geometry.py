@@ -13,7 +13,7 @@ from .._readers import read_mesh
 from ..mesh._from_shapes import from_shapes
 from ..mesh._mesh import Mesh
 from ..mesh._rectangle import checked_bounds
-from ..mesh._shapes import Circle, Curve
+from ..mesh._primitives import Circle, Curve
 from .table import Table, flag, position, relative_path
 
 _FILE_KEYS = ("file", "coarsen", "weld")

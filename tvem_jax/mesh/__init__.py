@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from .._lazy import lazy_names
 from ._graded import graded, layer_degrees, layers
 from ._mesh import Mesh
+from ._primitives import Circle, Curve, Rectangle
 from ._rectangle import rectangle
-from ._shapes import Circle, Curve
 from ._voronoi import voronoi
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ __all__ = [
     "Circle",
     "Curve",
     "Mesh",
+    "Rectangle",
     "coarsen",
     "from_shapes",
     "graded",

@@ -17,21 +17,21 @@ Path = Callable[[Float[ndarray, " n"]], Complex[ndarray, " n"]]
 MAX_TERMS = 24
 _MAX_TURN = 1.1  # radians along one edge
 _MAX_PIECES = 1000
-_NODES = chebyshev.chebpts2(33)
-_ANALYSIS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+NODES = chebyshev.chebpts2(33)
+ANALYSIS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 
 
 def bulge_of(samples: Complex[ndarray, " 33"], noise: float) -> Complex[ndarray, " terms"]:
     """The series of a curve less its chord, without the terms that are below `noise`."""
-    chord = samples[0] + (samples[-1] - samples[0]) * (_NODES + 1) / 2
-    series = _ANALYSIS @ (samples - chord)
+    chord = samples[0] + (samples[-1] - samples[0]) * (NODES + 1) / 2
+    series = ANALYSIS @ (samples - chord)
     series = series[: max(2, np.flatnonzero(np.abs(series) > noise).max(initial=0) + 1)]
     series[0], series[1] = -series[2::2].sum(), -series[3::2].sum()
     return series
 
 
 def sub_bulge(series: Complex[ndarray, " terms"], start: float, end: float) -> Complex[ndarray, " terms"]:
-    samples = chebyshev.chebval(start + (end - start) * (_NODES + 1) / 2, series)
+    samples = chebyshev.chebval(start + (end - start) * (NODES + 1) / 2, series)
     return bulge_of(samples, float(np.spacing(np.abs(samples).max())))[: len(series)]
 
 
@@ -44,7 +44,7 @@ def fit_arcs(path: Path, start: float, end: float, size: float) -> list[tuple[fl
     pending = [(start, end)]
     while pending:
         a, b = pending.pop()
-        samples = path(a + (b - a) * (_NODES + 1) / 2)
+        samples = path(a + (b - a) * (NODES + 1) / 2)
         steps = np.diff(samples)
         turn = np.abs(np.angle(steps[1:] * steps[:-1].conj())).sum()
         bulge = bulge_of(samples, 4 * np.spacing(size))

@@ -10,7 +10,7 @@ from jaxtyping import Complex
 from numpy import ndarray
 
 from .._checks import as_xy
-from ._shapes import Stroke
+from ._strokes import Stroke
 from ._weld import fuse_close
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from ._grid import Grid
@@ -15,7 +15,10 @@ _SMOOTH = 1e-6  # radians
 
 @dataclass(frozen=True)
 class Corner:
-    """The edges that leave a vertex, counter-clockwise, and the cell (or -1) that follows each."""
+    """The edges that leave a vertex, counter-clockwise, and the cell (or -1) that follows each.
+
+    Edges may leave in the same direction. At the tip of a slit, the two openings are 0 and 2π.
+    """
 
     vertex: int
     angles: tuple[float, ...]
@@ -24,7 +27,7 @@ class Corner:
 
     @property
     def openings(self) -> ndarray:
-        return np.diff([*self.angles, self.angles[0] + 2 * np.pi])
+        return np.diff([*self.angles, self.angles[0] + 2 * np.pi]).clip(0)
 
     @property
     def benign(self) -> bool:
@@ -35,12 +38,13 @@ class Corner:
 
 def corners_of(grid: Grid, fixed: Bool[ndarray, " edges"], kinds: Int[ndarray, " edges"] | None = None) -> list[Corner]:
     """The vertices where the `fixed` edges end, branch, bend or change their kind."""
-    edges = np.flatnonzero(fixed)
-    vertices = grid.edges[edges].ravel()
-    angles = np.angle(grid.trace(edges, np.array([-1.0, 1.0]))[1] * [1, -1]).ravel()
-    order = np.lexsort((angles, vertices))
-    vertices, angles, cells = vertices[order], angles[order], grid.edge_cells[edges].ravel()[order]
-    edges = np.repeat(edges, 2)[order]
+    edges = np.repeat(np.flatnonzero(fixed), 2)
+    ends = np.arange(len(edges)) % 2
+    vertices, cells = grid.edges[edges, ends], grid.edge_cells[edges, ends]
+    bearings, angles = _bearings(grid, edges, ends), _tangents(grid, edges, ends)
+    angles += 2 * np.pi * np.round((bearings - angles) / (2 * np.pi))
+    order = np.lexsort((bearings, vertices))
+    vertices, angles, cells, edges = vertices[order], angles[order], cells[order], edges[order]
     _, first, counts = np.unique(vertices, return_index=True, return_counts=True)
     last = first + counts - 1
     # The direction of a very short edge is only known roughly.
@@ -52,3 +56,36 @@ def corners_of(grid: Grid, fixed: Bool[ndarray, " edges"], kinds: Int[ndarray, "
         Corner(int(vertices[a]), *(tuple(values[a : b + 1].tolist()) for values in (angles, edges, cells)))
         for a, b in zip(first[~smooth], last[~smooth], strict=True)
     ]
+
+
+def points_along(
+    grid: Grid, edges: Int[ndarray, " n"], ends: Int[ndarray, " n"], distances: Float[ndarray, " n"]
+) -> Complex[ndarray, " n"]:
+    """The point of each edge at a distance from its end 0 or 1, measured from that end."""
+    origins, signs = grid.vertices[grid.edges[edges, ends]], 1 - 2 * ends
+    shares = distances / grid.lengths[edges]
+    for _ in range(12 if grid.curved[edges].any() else 1):
+        t = signs * (2 * shares - 1)
+        points, velocities = (part[:, 0] for part in grid.trace(edges, t[:, None], origins))
+        # Newton's method on the logarithms, since at a cusp the distance grows like a power.
+        powers = (2 * shares * np.abs(velocities / points)).clip(0.5, 4)
+        shares = np.minimum(shares * (distances / np.abs(points)) ** (1 / powers), 1)
+    return points
+
+
+def _bearings(grid: Grid, edges: Int[ndarray, " n"], ends: Int[ndarray, " n"]) -> Float[ndarray, " n"]:
+    """Where the edges cross a small circle about their vertex. Unlike tangents, this orders the edges of a cusp."""
+    vertices = grid.edges[edges, ends]
+    radii = np.full(len(grid.vertices), np.inf)
+    np.minimum.at(radii, vertices, grid.lengths[edges] / 2)
+    # The faces of a slit coincide, so each is turned a little toward its own cell.
+    inward = (grid.edge_cells[edges, 1 - ends] < 0).astype(int) - (grid.edge_cells[edges, ends] < 0)
+    nudges = np.minimum(64 * grid.rounding / radii[vertices], 1e-3) * inward
+    return np.angle(points_along(grid, edges, ends, radii[vertices]) * np.exp(1j * nudges))
+
+
+def _tangents(grid: Grid, edges: Int[ndarray, " n"], ends: Int[ndarray, " n"]) -> Float[ndarray, " n"]:
+    signs = 1 - 2 * ends
+    at_end, beside = grid.trace(edges, -signs[:, None] * np.array([1, 1 - 1e-4]))[1].T
+    # At the cusp of a Curve, the velocity vanishes.
+    return np.angle(signs * np.where(np.abs(at_end) > 0.1 * np.abs(beside), at_end, beside))

@@ -15,8 +15,9 @@ from .._checks import as_xy
 from ._mesh import Mesh
 from ._overlay import Drawing, overlay
 from ._redraw import Template
-from ._shapes import Outline, Stroke
+from ._shapes import Outline, chain_of
 from ._sizes import SizeField
+from ._strokes import Stroke
 
 _SLIVER = 0.05  # of the area of the cell that it was cut from
 
@@ -46,7 +47,7 @@ def cut(template: Template, layers: Sequence[Sequence[Outline]], *, tidy: bool) 
         kinds = template.label(points, strokes)
         return np.where(kinds < 0, -1, np.ravel_multi_index((kinds.clip(0), *digits), radices))
 
-    curves = SizeField.near([outline for outline in outlines if outline.strokes[0].path], np.inf)
+    curves = SizeField.near([part for outline in outlines for part in outline.parts if part.curved], np.inf)
     result = overlay(
         Drawing(
             own + added,
@@ -61,17 +62,20 @@ def cut(template: Template, layers: Sequence[Sequence[Outline]], *, tidy: bool) 
     return Pieces(*template.named(result), covers, result.tags)
 
 
-def final_polygons(outlines: Sequence[Outline], strokes: list[Stroke]) -> list[shapely.Geometry]:
-    """The shapes' areas, bounded by the very chords that the faces were built from."""
-    starts = np.cumsum([0] + [len(outline.strokes) for outline in outlines])
-    return [
-        shapely.Polygon(as_xy(strokes[start].samples)) if strokes[start].path else outline.polygon
-        for outline, start in zip(outlines, starts, strict=False)
-    ]
+def final_polygons(outlines: Sequence[Outline], strokes: list[Stroke]) -> list[list[shapely.Geometry]]:
+    """The parts of each shape's area, bounded by the very chords that the faces were built from."""
+    remaining = iter(strokes)
+
+    def final(part: Outline) -> shapely.Geometry:
+        own = [next(remaining) for _ in part.strokes]
+        return shapely.Polygon(as_xy(chain_of(own))) if part.curved else part.polygon
+
+    return [[final(part) for part in outline.parts] for outline in outlines]
 
 
-def last_cover(polygons: Sequence[shapely.Geometry], points: Complex[ndarray, " n"]) -> Int[ndarray, " n"]:
+def last_cover(shapes: Sequence[Sequence[shapely.Geometry]], points: Complex[ndarray, " n"]) -> Int[ndarray, " n"]:
     cover = np.full(len(points), -1)
-    for index, polygon in enumerate(polygons):
-        cover[shapely.contains_xy(polygon, points.real, points.imag)] = index
+    for index, parts in enumerate(shapes):
+        for polygon in parts:
+            cover[shapely.contains_xy(polygon, points.real, points.imag)] = index
     return cover

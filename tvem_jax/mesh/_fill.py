@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from .._checks import as_xy
 from ._overlay import Drawing, Overlay, PointFunction, faces_of, overlay
 from ._rectangle import check_cell_count
-from ._shapes import segments_of
+from ._strokes import segments_of
 
 _LLOYD_STEPS = 25
 _MAX_CELLS = 200_000

@@ -54,7 +54,7 @@ def layers(mesh: Mesh, interface: Any = None) -> Int[ndarray, " cells"]:
     """Each cell's layer: 0 if it touches `interface`, l if it touches layer l - 1 and no earlier one.
 
     `interface` is the line y = 0 by default; or the (n, 2) vertices of an open line, a shapely geometry,
-    a `Circle` or a `Curve`. Of a shape with an area, the outline counts.
+    a `Circle`, a `Rectangle` or a `Curve`. Of a shape with an area, the outline counts.
     """
     import shapely
 

@@ -91,6 +91,10 @@ class Grid:
     def cells_at(self, vertex: int) -> Int[ndarray, " n"]:
         return self.side_cell[self.corners == vertex]
 
+    def bulge(self, edge: int) -> Complex[ndarray, " terms"]:
+        """An edge less its chord, from its lower vertex to its higher one."""
+        return self._bulge_table[self._bulge_row[edge], : self.edge_terms[edge]]
+
     def series(
         self, edges: Int[ndarray, "*n"], terms: int | None = None, origin: Complex[ndarray, "*n"] | float = 0.0
     ) -> Complex[ndarray, "*n terms"]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -36,21 +36,25 @@ class Mesh:
     _grid: Grid
     _regions: dict[str, Int[ndarray, " members"]]
     _boundaries: dict[str, Int[ndarray, " members"]]
+    _screens: frozenset[str]  # the boundaries that were drawn as screens
 
     def __init__(self, points: ArrayLike, cells: Any, *, weld: bool = True) -> None:
         self._grid, _ = checked_grid(points, cells, weld=weld)
-        self._regions, self._boundaries = {}, {}
+        self._regions, self._boundaries, self._screens = {}, {}, frozenset()
 
     @classmethod
-    def _of(cls, grid: Grid, regions: Groups | None = None, boundaries: Groups | None = None) -> Mesh:
+    def _of(
+        cls, grid: Grid, regions: Groups | None = None, boundaries: Groups | None = None, screens: Iterable[str] = ()
+    ) -> Mesh:
         mesh = cls.__new__(cls)
         mesh._grid = grid
         mesh._regions = {name: _read_only(cells) for name, cells in (regions or {}).items()}
         mesh._boundaries = {name: _read_only(edges) for name, edges in (boundaries or {}).items()}
+        mesh._screens = frozenset(screens)
         return mesh
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Mesh._of, (self._grid, self._regions, self._boundaries)
+        return Mesh._of, (self._grid, self._regions, self._boundaries, sorted(self._screens))
 
     @property
     def points(self) -> Float[ndarray, "points 2"]:
@@ -69,6 +73,8 @@ class Mesh:
     def _fingerprint(self) -> bytes:
         named = [*self._regions.items(), ("", np.empty(0)), *self._boundaries.items()]
         parts = [self._grid.fingerprint, *(name.encode() + members.tobytes() for name, members in named)]
+        if self._screens:
+            parts.append(repr(sorted(self._screens)).encode())
         return hashlib.sha256(b"|".join(parts)).digest()
 
     @property
@@ -103,14 +109,14 @@ class Mesh:
         """A copy with more regions. Each predicate sees one point inside every cell."""
         inside = self._grid.inner_points
         added = {name: _select(name, test, inside, "cell") for name, test in predicates.items()}
-        return Mesh._of(self._grid, self._regions | added, self._boundaries)
+        return Mesh._of(self._grid, self._regions | added, self._boundaries, self._screens)
 
     def with_boundaries(self, /, **predicates: Predicate) -> Mesh:
         """A copy with more boundaries. Each predicate sees the midpoint of every boundary edge."""
         edges = self._grid.boundary_edges
         middles = self._grid.trace(edges, np.zeros(1))[0][:, 0]
         added = {name: edges[_select(name, test, middles, "edge")] for name, test in predicates.items()}
-        return Mesh._of(self._grid, self._regions, self._boundaries | added)
+        return Mesh._of(self._grid, self._regions, self._boundaries | added, self._screens)
 
     def plot(self, values: ArrayLike | None = None, *, ax: Axes | None = None, label: str = "") -> Axes:
         """Draw the cells, coloured by region or by one value each."""

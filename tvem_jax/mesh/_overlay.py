@@ -7,6 +7,7 @@ chords in place of curves, and the curves are put back at the end.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -18,12 +19,14 @@ from numpy import ndarray
 
 from .._checks import as_xy, show_point
 from .._errors import InputError
-from .._ragged import unroll
+from ._carriers import carriers_of
 from ._contacts import with_contacts
 from ._grid import Grid
 from ._merge import merge_small
 from ._restore import restore_curves
-from ._shapes import Stroke, segments_of
+from ._slits import opened
+from ._strokes import Stroke, chords_of, segments_of
+from ._tips import tip_dividers
 from ._weld import fuse_close
 
 PointFunction = Callable[[Complex[ndarray, " n"]], Float[ndarray, " n"]]
@@ -56,6 +59,7 @@ class Overlay(NamedTuple):
     anchors: Complex[ndarray, " cells"]  # a point inside each cell
     labels: Int[ndarray, " cells"]
     tags: Int[ndarray, " edges"]  # of the stroke that each edge lies on, or -1
+    screens: dict[int, set[int]]  # the edges on the screens of each tag
 
 
 class Faces(NamedTuple):
@@ -63,6 +67,7 @@ class Faces(NamedTuple):
     polygons: ndarray
     anchors: Complex[ndarray, " faces"]
     labels: Int[ndarray, " faces"]
+    loose: Complex[ndarray, "segments 2"]  # what bounds no face
 
 
 def overlay(drawing: Drawing) -> Overlay:
@@ -76,44 +81,53 @@ def overlay(drawing: Drawing) -> Overlay:
     cycles = {index: cycle for index, cycle in cycles.items() if len(cycle) > 2}
 
     links = np.unique(np.sort(np.stack([corners[:-1], corners[1:]], axis=1)[distinct]), axis=0)
-    carriers = _carriers(faces.strokes, vertices, links, 4 * drawing.tolerance)
-    walls = {link for link, (stroke, _, _) in carriers.items() if stroke < drawing.settled}
+    carriers = carriers_of(faces.strokes, vertices, links, 4 * drawing.tolerance)
+    walls = {link for link, carrier in carriers.items() if carrier.stroke < drawing.settled or carrier.marks.screens}
     areas = shapely.area(faces.polygons)
     merge_small(cycles, vertices, faces.labels, areas, drawing.least_area(faces.anchors), walls)
-    grid, tags = restore_curves(list(cycles.values()), vertices, faces.strokes, carriers, drawing.tolerance)
+    closed, marks = restore_curves(list(cycles.values()), vertices, faces.strokes, carriers, drawing.tolerance)
+    grid, origins = opened(closed, closed.side_edge[[mark.boundary for mark in marks]])
+    tags, screens = np.full(grid.n_edges, -1), defaultdict(set)
+    for edge, side in zip(grid.side_edge.tolist(), origins.tolist(), strict=True):
+        tags[edge] = marks[side].tag
+        for tag in marks[side].screens:
+            screens[tag].add(edge)
     kept = list(cycles)
-    return Overlay(grid, faces.anchors[kept], faces.labels[kept], tags)
+    return Overlay(grid, faces.anchors[kept], faces.labels[kept], tags, dict(screens))
 
 
 def faces_of(drawing: Drawing, dividers: Complex[ndarray, "dividers 2"]) -> Faces:
     """The faces inside the domain, as shapely polygons."""
     strokes, contacts = with_contacts(drawing.strokes, drawing.settled, dividers.ravel(), drawing.tolerance)
-    segments = _snapped(np.concatenate([_chords(strokes)[0], dividers]), contacts, drawing.tolerance)
+    segments = _snapped(np.concatenate([chords_of(strokes)[0], dividers]), contacts, drawing.tolerance)
     noded = shapely.union_all(shapely.multilinestrings(shapely.linestrings(as_xy(segments))))
-    polygons = shapely.get_parts(shapely.polygonize([noded]))
+    enclosed, bridges, dangles, _ = shapely.polygonize_full([noded])
+    polygons = shapely.get_parts(enclosed)
     anchors = shapely.get_coordinates(shapely.point_on_surface(polygons)) @ [1, 1j]
     labels = drawing.label(anchors, strokes)
     inside = labels >= 0
     if not inside.any():
         raise InputError("The holes cover the whole domain; nothing is left to mesh.")
-    return Faces(strokes, polygons[inside], anchors[inside], labels[inside])
+    return Faces(strokes, polygons[inside], anchors[inside], labels[inside], segments_of([bridges, dangles]))
 
 
 def _simple_faces(drawing: Drawing) -> Faces:
-    """Add dividers until no face has a hole or is too wide."""
+    """Add dividers until no face has a hole, holds the free end of a stroke that must be kept, or is too wide."""
     dividers = drawing.dividers
     for _ in range(_MAX_ROUNDS):
         faces = faces_of(drawing, dividers)
+        kept = [stroke for index, stroke in enumerate(faces.strokes) if index < drawing.settled or stroke.screen]
+        tips = tip_dividers(kept, faces.loose, faces.polygons, drawing.tolerance)
         unfit = shapely.get_num_interior_rings(faces.polygons) > 0
         if drawing.widest is not None:
             coordinates, face = shapely.get_coordinates(faces.polygons, return_index=True)
             widths = 2 * shapely.minimum_bounding_radius(faces.polygons)
             unfit[face[widths[face] > drawing.widest(coordinates @ [1, 1j])]] = True
-        if not unfit.any():
+        if not unfit.any() and not len(tips):
             return faces
-        dividers = np.concatenate([dividers, *map(halving_line, faces.polygons[unfit])])
+        dividers = np.concatenate([dividers, tips, *map(halving_line, faces.polygons[unfit])])
     raise InputError(
-        f"Could not make simple cells near {show_point(faces.anchors[unfit][0])}; "
+        f"Could not make simple cells near {show_point(np.append(faces.anchors[unfit], tips)[0])}; "
         "look there for a feature that is far smaller than the domain."
     )
 
@@ -126,14 +140,6 @@ def halving_line(polygon: Any) -> Complex[ndarray, "pieces 2"]:
     line = shapely.LineString(as_xy(complex(through.x, through.y) + 2j * length * np.array([-1, 1])))
     # The overshoot makes sure of a crossing; loose ends bound no face, and so vanish.
     return segments_of(line.intersection(polygon.buffer(0.01 * abs(length), quad_segs=1)))
-
-
-def _chords(strokes: list[Stroke]) -> tuple[Complex[ndarray, "n 2"], Float[ndarray, "n 2"], Int[ndarray, " n"]]:
-    """All chords: their ends, their parameters there, and their strokes."""
-    stroke, position = unroll(np.array([len(stroke.t) for stroke in strokes]))
-    ends = np.flatnonzero(position)[:, None] + np.array([-1, 0])
-    samples, t = np.concatenate([s.samples for s in strokes]), np.concatenate([s.t for s in strokes])
-    return samples[ends], t[ends], stroke[ends[:, 1]]
 
 
 def _snapped(
@@ -151,22 +157,3 @@ def _snapped(
     order = np.lexsort((along, segment))
     segment, chain = segment[order], points[point[order]]
     return np.stack([chain[:-1], chain[1:]], axis=1)[segment[:-1] == segment[1:]]
-
-
-def _carriers(
-    strokes: list[Stroke], vertices: Complex[ndarray, " vertices"], links: Int[ndarray, "n 2"], tolerance: float
-) -> dict[tuple[int, int], tuple[int, float, float]]:
-    """For each link on a stroke, in both directions: the first such stroke, and the ends' parameters."""
-    chords, spans, stroke = _chords(strokes)
-    link, chord = shapely.STRtree(shapely.linestrings(as_xy(chords))).query(
-        shapely.points(as_xy(vertices[links].mean(axis=1))), "dwithin", distance=tolerance
-    )
-    direction = np.diff(chords[chord])
-    local = (vertices[links[link]] - chords[chord, :1]) / direction
-    on_chord = (np.abs(local - local.real.clip(0, 1)) * np.abs(direction) <= tolerance).all(axis=1)
-    t = spans[chord, :1] + local.real * np.diff(spans[chord])
-    carriers = {}
-    for hit in np.flatnonzero(on_chord)[np.argsort(-stroke[chord[on_chord]])]:
-        (a, b), (t_a, t_b), index = links[link[hit]].tolist(), t[hit].tolist(), int(stroke[chord[hit]])
-        carriers[a, b], carriers[b, a] = (index, t_a, t_b), (index, t_b, t_a)
-    return carriers

@@ -14,7 +14,7 @@ from .._ragged import distinct_rows
 from ._locate import locate
 from ._mesh import Groups, Mesh
 from ._overlay import Overlay
-from ._shapes import Stroke
+from ._strokes import Stroke
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,16 @@ class Template:
         grid = self.mesh._grid
         first, kind = distinct_rows(_membership(self.mesh.boundaries, grid.n_edges))
         tags = first[kind] if join_collinear else np.arange(grid.n_edges)
+        sides = (grid.edge_cells[:, 1] < 0).astype(int) - (grid.edge_cells[:, 0] < 0)
         straight = np.flatnonzero(self.fixed & ~grid.curved)
         strokes = [
-            Stroke.straight(a, b, tag)
-            for (a, b), tag in zip(grid.vertices[grid.edges[straight]], tags[straight], strict=True)
+            Stroke.straight(a, b, tags[edge], sides[edge])
+            for edge, (a, b) in zip(straight, grid.vertices[grid.edges[straight]], strict=True)
         ]
         curved = np.flatnonzero(grid.curved)
         for edge, series, samples in zip(curved, grid.series(curved), grid.curve_samples, strict=True):
-            strokes.append(Stroke(samples, np.linspace(-1, 1, len(samples)), Chebyshev(series), tags[edge]))
+            t = np.linspace(-1, 1, len(samples))
+            strokes.append(Stroke(samples, t, Chebyshev(series), tags[edge], sides[edge]))
         return strokes
 
     @property
@@ -67,7 +69,7 @@ class Template:
         parents = self.parents(result.anchors)
         regions = {name: np.flatnonzero(np.isin(parents, cells)) for name, cells in self.mesh.regions.items()}
         curves = {name: np.flatnonzero(np.isin(result.tags, edges)) for name, edges in self.mesh.boundaries.items()}
-        return Mesh._of(result.grid, regions, curves), parents
+        return Mesh._of(result.grid, regions, curves, self.mesh._screens), parents
 
 
 def _membership(groups: Groups, count: int) -> Int[ndarray, "count groups+1"]:

@@ -6,18 +6,17 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 
 import numpy as np
-from jaxtyping import Complex, Int
+from jaxtyping import Complex
 from numpy import ndarray
 
 from .._checks import show_point
 from .._errors import InputError
 from .._ragged import offsets_of
 from ._arcs import fit_arcs
+from ._carriers import Carriers, Marks
 from ._grid import Grid
 from ._merge import links_of
-from ._shapes import Stroke
-
-Carriers = dict[tuple[int, int], tuple[int, float, float]]
+from ._strokes import Stroke
 
 
 def restore_curves(
@@ -26,8 +25,8 @@ def restore_curves(
     strokes: list[Stroke],
     carriers: Carriers,
     tolerance: float,
-) -> tuple[Grid, Int[ndarray, " edges"]]:
-    """The grid, and the tag of each edge's stroke."""
+) -> tuple[Grid, list[Marks]]:
+    """The grid, and the marks of each of its sides."""
     needed = _needed_vertices(cycles, vertices, strokes, carriers, tolerance)
     chains = [_chains(cycle, needed) for cycle in cycles]
     builder = _EdgeBuilder(vertices, strokes, carriers, tolerance)
@@ -43,9 +42,12 @@ def restore_curves(
     new = {old: index for index, old in enumerate(used.tolist())}
     bulges = {(new[a], new[b]): bulge for (a, b), bulge in builder.bulges.items()}
     grid = Grid(np.array(builder.points)[used], corners, offsets_of(np.array(list(map(len, cells)))), bulges)
-    tags = np.full(grid.n_edges, -1)
-    tags[grid.find_edges(np.searchsorted(used, list(builder.tags)))] = list(builder.tags.values())
-    return grid, tags
+    marks = {chain: _marks(carriers, *chain[:2]) for chain in routes}
+    return grid, [marks[chain] for cell in chains for chain in cell for _ in routes[chain][1:]]
+
+
+def _marks(carriers: Carriers, a: int, b: int) -> Marks:
+    return carriers[a, b].marks if (a, b) in carriers else Marks()
 
 
 def _needed_vertices(
@@ -63,16 +65,17 @@ def _needed_vertices(
             neighbours[b].add(a)
 
     def is_spare(vertex: int, a: int, b: int) -> bool:
+        if any(_marks(carriers, start, vertex) != _marks(carriers, vertex, end) for start, end in ((a, b), (b, a))):
+            return False
         ends = [carriers.get((vertex, a)), carriers.get((vertex, b))]
-        first, second = (strokes[end[0]] if end else None for end in ends)
+        first, second = (strokes[end.stroke] if end else None for end in ends)
         if any(stroke and stroke.path for stroke in (first, second)):
-            spans = [end[2] - end[1] for end in ends if end]
+            spans = [end.end - end.start for end in ends if end]
             at_seam = first is second and first and abs(vertices[vertex] - first.samples[0]) <= 4 * tolerance
             return first is second and spans[0] * spans[1] < 0 and not at_seam
         chord = vertices[b] - vertices[a]
         offset = (vertices[vertex] - vertices[a]) / chord
-        in_line = 0 < offset.real < 1 and abs(offset.imag * chord) <= 0.01 * tolerance
-        return in_line and (first and first.tag) == (second and second.tag)
+        return 0 < offset.real < 1 and abs(offset.imag * chord) <= 0.01 * tolerance
 
     return {vertex for vertex, near in neighbours.items() if len(near) != 2 or not is_spare(vertex, *near)}
 
@@ -90,17 +93,16 @@ class _EdgeBuilder:
         self.points: list[complex] = vertices.tolist()
         self.strokes, self.carriers, self.tolerance = strokes, carriers, tolerance
         self.bulges: dict[tuple[int, int], ndarray] = {}
-        self.tags: dict[tuple[int, int], int] = {}
-        self.pinned = {a for (a, _), (index, _, _) in carriers.items() if strokes[index].path is None}
+        self.pinned = {a for (a, _), carrier in carriers.items() if strokes[carrier.stroke].path is None}
 
     def route(self, chain: tuple[int, ...], halve: bool) -> list[int]:
         """The vertices that replace a chain of links."""
         route = [chain[0], chain[-1]]
         if (carrier := self.carriers.get((chain[0], chain[1]))) is None:
             return route
-        stroke = self.strokes[carrier[0]]
+        stroke = self.strokes[carrier.stroke]
         if stroke.path is not None:
-            start, end = carrier[1], self.carriers[chain[-2], chain[-1]][2]
+            start, end = carrier.start, self.carriers[chain[-2], chain[-1]].end
             stops = np.linspace(start, end, 3 if halve else 2)
             size = float(np.abs(stroke.samples).max())
             arcs = [arc for span in pairwise(stops) for arc in fit_arcs(stroke.path, *span, size)]
@@ -111,7 +113,6 @@ class _EdgeBuilder:
             self.points += inner
             links = zip(pairwise(route), arcs, strict=True)
             self.bulges |= {link: bulge for link, (_, bulge) in links if len(bulge) > 2}
-        self.tags |= dict.fromkeys(pairwise(route), stroke.tag)
         return route
 
     def _pin(self, vertex: int, position: complex) -> None:

@@ -10,6 +10,7 @@ from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from ._shapes import Outline
+from ._strokes import turns_of
 
 # A field continues across a curve only for a part of the curve's radius, and a cell's waves converge
 # fast only if the cell is small beside that distance.
@@ -29,17 +30,18 @@ class SizeField:
     @classmethod
     def near(cls, outlines: Sequence[Outline], cap: float) -> SizeField:
         sites, radii = [np.empty(0, complex)], [np.empty(0)]
-        for outline in outlines:
-            overall = np.sqrt(outline.polygon.area / np.pi)
-            if outline.strokes[0].path is None:
-                sites.append(np.array([stroke.samples[0] for stroke in outline.strokes]))
-                radii.append(np.full(len(sites[-1]), max(2 * overall, outline.polygon.length / 8)))
-            else:
-                samples = outline.strokes[0].samples
-                chords = np.diff(samples)
-                curvature = np.abs(np.angle(chords * np.roll(chords, 1).conj()) / chords)
-                sites.append(samples[:-1:4])
-                radii.append(1 / curvature[::4].clip(1 / (2 * overall), 100 / overall))
+        for outline in (part for whole in outlines for part in whole.parts):
+            area, length = outline.polygon.area, outline.polygon.length
+            overall = np.sqrt(area / np.pi) if area else length / 4
+            for stroke in outline.strokes:
+                periodic = len(outline.strokes) == 1 and stroke.samples[0] == stroke.samples[-1]
+                if not periodic:
+                    sites.append(stroke.samples[:1] if area else stroke.samples[[0, -1]])
+                    radii.append(np.full(len(sites[-1]), max(2 * overall, length / 8)))
+                if stroke.path:
+                    curvature = turns_of(stroke.samples, periodic) / np.abs(np.diff(stroke.samples))
+                    sites.append(stroke.samples[:-1:4])
+                    radii.append(1 / curvature[::4].clip(1 / (2 * overall), 100 / overall))
         sizes = _PER_RADIUS * np.concatenate(radii)
         return cls(np.concatenate(sites)[sizes < cap], sizes[sizes < cap], cap)
 
