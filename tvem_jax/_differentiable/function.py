@@ -23,7 +23,7 @@ from .._solving.adaptive import adapt
 from .._solving.operator import new_stopwatch, operator_of
 from .._spaces.options import DEFAULT_TOLERANCE, Options
 from .._spaces.space import space_of, space_on, warn_if_far_too_low
-from ..mesh._locate import locate
+from ..mesh._locate import locate_probes
 from .jacobian import Linearisation, Parameter
 
 Names = tuple[tuple[str, str], ...]  # quantity and region
@@ -86,7 +86,7 @@ class _Model:
         self.problem, self.options = problem, options
         self.space = adapt(problem, options)[0].system.space if options.degree is None else space_of(problem, options)
         self.probes = np.ravel(_checks.points("probes", probes))
-        self.cells = locate(self.space.grid, self.probes)
+        self.cells = locate_probes(self.space.grid, self.probes)
         if not len(self.probes):
             raise InputError("probes is empty; give one or more points.")
         if self.cells.min() < 0:

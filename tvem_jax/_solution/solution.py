@@ -182,10 +182,10 @@ class Solution:
         return f"Solution({self.mesh.n_cells} cells, {self.basis} waves of {degrees}, {self.n_dofs} unknowns)"
 
     def _locate(self, points: ArrayLike) -> tuple[tuple[int, ...], Complex[ndarray, " n"], Int[ndarray, " n"]]:
-        from ..mesh._locate import locate
+        from ..mesh._locate import locate_probes
 
         z = np.asarray(_checks.points("points", points))
-        return z.shape, z.ravel(), locate(self.mesh._grid, z.ravel())
+        return z.shape, z.ravel(), locate_probes(self.mesh._grid, z.ravel())
 
     def _total(self, points: ArrayLike, parts: int) -> Complex[ndarray, parts * shape]:
         shape, z, cells = self._locate(points)

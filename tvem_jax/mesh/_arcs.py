@@ -62,6 +62,11 @@ def fit_arcs(path: Path, start: float, end: float, size: float) -> list[tuple[fl
     return pieces
 
 
+def newton_step(offsets: Complex[ndarray, " n"], velocities: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
+    """The change of parameter that moves along a curve toward points at `offsets`. At a cusp there is none."""
+    return np.divide(offsets, velocities, out=np.zeros_like(offsets), where=velocities != 0).real
+
+
 def nearest_parameter(
     series: Complex[ndarray, "n terms"], points: Complex[ndarray, " n"]
 ) -> tuple[Float[ndarray, " n"], Complex[ndarray, " n"]]:
@@ -69,6 +74,5 @@ def nearest_parameter(
     t = np.zeros(len(points))
     for _ in range(1 if series.shape[1] == 2 else 8):
         values, slopes = chebyshev_tables(t, series.shape[1])
-        step = (points - np.sum(series * values, axis=1)) / np.sum(series * slopes, axis=1)
-        t = np.clip(t + step.real, -1, 1)
+        t = np.clip(t + newton_step(points - np.sum(series * values, axis=1), np.sum(series * slopes, axis=1)), -1, 1)
     return t, np.sum(series * chebyshev.chebvander(t, series.shape[1] - 1), axis=1)

@@ -10,6 +10,7 @@ from jaxtyping import Complex
 from numpy import ndarray
 
 from .._checks import as_xy
+from ._arcs import newton_step
 from ._strokes import Stroke
 from ._weld import fuse_close
 
@@ -73,7 +74,7 @@ def _with_feet(stroke: Stroke, points: Complex[ndarray, " n"], tolerance: float)
     chord = shapely.STRtree(_chords(stroke)).nearest(shapely.points(as_xy(points)))
     t = (stroke.t[chord] + stroke.t[chord + 1]) / 2
     for _ in range(6):
-        t = np.clip(t + ((points - stroke.at(t)) / stroke.velocity(t)).real, stroke.t[0], stroke.t[-1])
+        t = np.clip(t + newton_step(points - stroke.at(t), stroke.velocity(t)), stroke.t[0], stroke.t[-1])
     all_t, samples = np.concatenate([stroke.t, t]), np.concatenate([stroke.samples, stroke.at(t)])
     keep = fuse_close(samples, tolerance) == np.arange(len(samples))
     keep[: len(stroke.t)] = True
