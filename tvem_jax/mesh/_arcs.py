@@ -17,21 +17,21 @@ Path = Callable[[Float[ndarray, " n"]], Complex[ndarray, " n"]]
 MAX_TERMS = 24
 _MAX_TURN = 1.1  # radians along one edge
 _MAX_PIECES = 1000
-_NODES = chebyshev.chebpts2(33)
-_ANALYSIS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+NODES = chebyshev.chebpts2(33)
+ANALYSIS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 
 
 def bulge_of(samples: Complex[ndarray, " 33"], noise: float) -> Complex[ndarray, " terms"]:
     """The series of a curve less its chord, without the terms that are below `noise`."""
-    chord = samples[0] + (samples[-1] - samples[0]) * (_NODES + 1) / 2
-    series = _ANALYSIS @ (samples - chord)
+    chord = samples[0] + (samples[-1] - samples[0]) * (NODES + 1) / 2
+    series = ANALYSIS @ (samples - chord)
     series = series[: max(2, np.flatnonzero(np.abs(series) > noise).max(initial=0) + 1)]
     series[0], series[1] = -series[2::2].sum(), -series[3::2].sum()
     return series
 
 
 def sub_bulge(series: Complex[ndarray, " terms"], start: float, end: float) -> Complex[ndarray, " terms"]:
-    samples = chebyshev.chebval(start + (end - start) * (_NODES + 1) / 2, series)
+    samples = chebyshev.chebval(start + (end - start) * (NODES + 1) / 2, series)
     return bulge_of(samples, float(np.spacing(np.abs(samples).max())))[: len(series)]
 
 
@@ -44,7 +44,7 @@ def fit_arcs(path: Path, start: float, end: float, size: float) -> list[tuple[fl
     pending = [(start, end)]
     while pending:
         a, b = pending.pop()
-        samples = path(a + (b - a) * (_NODES + 1) / 2)
+        samples = path(a + (b - a) * (NODES + 1) / 2)
         steps = np.diff(samples)
         turn = np.abs(np.angle(steps[1:] * steps[:-1].conj())).sum()
         bulge = bulge_of(samples, 4 * np.spacing(size))
@@ -62,6 +62,11 @@ def fit_arcs(path: Path, start: float, end: float, size: float) -> list[tuple[fl
     return pieces
 
 
+def newton_step(offsets: Complex[ndarray, " n"], velocities: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
+    """The change of parameter that moves along a curve toward points at `offsets`. At a cusp there is none."""
+    return np.divide(offsets, velocities, out=np.zeros_like(offsets), where=velocities != 0).real
+
+
 def nearest_parameter(
     series: Complex[ndarray, "n terms"], points: Complex[ndarray, " n"]
 ) -> tuple[Float[ndarray, " n"], Complex[ndarray, " n"]]:
@@ -69,6 +74,5 @@ def nearest_parameter(
     t = np.zeros(len(points))
     for _ in range(1 if series.shape[1] == 2 else 8):
         values, slopes = chebyshev_tables(t, series.shape[1])
-        step = (points - np.sum(series * values, axis=1)) / np.sum(series * slopes, axis=1)
-        t = np.clip(t + step.real, -1, 1)
+        t = np.clip(t + newton_step(points - np.sum(series * values, axis=1), np.sum(series * slopes, axis=1)), -1, 1)
     return t, np.sum(series * chebyshev.chebvander(t, series.shape[1] - 1), axis=1)
