@@ -48,9 +48,11 @@ def problem_of(case: Table, mesh: Mesh) -> tuple[Problem, Field | Source | None]
         raise InputError("nothing drives the field: add an [incident] table, or data on a boundary.")
 
     regions = _with_default("media", "region", media, mesh.regions, np.arange(mesh.n_cells))
-    boundaries = _with_default("boundary", "boundary", conditions, mesh.boundaries, mesh._grid.boundary_edges)
+    screens = () if DEFAULT in conditions and conditions[DEFAULT]._open else mesh._screens
+    walls = np.concatenate([mesh._grid.boundary_edges, *(mesh.boundaries[name] for name in screens)])
+    boundaries = _with_default("boundary", "boundary", conditions, mesh.boundaries, walls)
     k, density = ({name: medium[index] for name, medium in media.items()} for index in (0, 1))
-    return Problem(Mesh._of(mesh._grid, regions, boundaries), k, conditions, density, incident), truth
+    return Problem(Mesh._of(mesh._grid, regions, boundaries, mesh._screens), k, conditions, density, incident), truth
 
 
 def _with_default(where: str, kind: str, given: Mapping[str, object], groups: Groups, everything: np.ndarray) -> Groups:

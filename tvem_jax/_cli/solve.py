@@ -26,6 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
         report("degrees", f"{solution.degrees.min()} to {solution.degrees.max()}, {solution.basis} waves")
         report("unknowns", solution.n_dofs)
         report("estimated error", f"{solution.estimate:.1e}")
+        if solution._caveat:
+            report("note", solution._caveat)
         if truth is not None:
             report("error", "{:.1e} in L2, {:.1e} in H1".format(*solution.error(truth)))
         report("seconds", ", ".join(f"{stage} {spent:.3f}" for stage, spent in solution.timings.items() if spent))

@@ -13,7 +13,7 @@ from .._cases.case import Case, Outputs, blaming
 from .._errors import InputError
 from .._output.tables import complex_columns, write_table
 from .._problem.problem import Problem
-from .._solution.solution import Solution
+from .._solution.solution import ABSORBING_CAVEAT, Solution
 from .common import options_of, prepare, report
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> int:
         options, outputs, axes = options_of(case, arguments), case.outputs(arguments.output), case.axes()
         if "degree" in axes:
             options = {name: value for name, value in options.items() if name not in ("degree", "tol")}
-        prepare(outputs, case.problem()[0], ["sweep.csv"])
+        prepare(outputs, problem := case.problem()[0], ["sweep.csv"])
         from .._sweeps.results import DONE
         from .._sweeps.sweep import sweep
 
@@ -41,6 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
     write_table(table := outputs.folder / "sweep.csv", _columns(results, list(named), outputs))
     done = int((results.status == DONE).sum())
     report("points", f"{done} of {results.status.size} done")
+    if problem._absorbing:
+        report("note", ABSORBING_CAVEAT)
     report("wrote", store)
     report("wrote", table)
     return 0 if done == results.status.size else 1

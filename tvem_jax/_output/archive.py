@@ -39,8 +39,7 @@ def save(solution: Solution, path: FilePath) -> None:
     expansion, estimate = solution._expansion, solution._estimate
     arrays = {f"waves/{name}": getattr(expansion.waves, name) for name in _WAVE_ARRAYS}
     arrays |= {"coefficients": expansion.coefficients, "indicators": estimate.indicators, "walls": expansion.walls}
-    if estimate.misfits is not None:
-        arrays["misfits"] = estimate.misfits
+    arrays["misfits"] = estimate.misfits
     header = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
@@ -100,13 +99,15 @@ def _unpack(header: Mapping[str, Any], arrays: Mapping[str, ndarray], incident: 
     if "modes" in arrays:
         centre, radius, k = arrays["exterior"].tolist()
         outgoing = Outgoing(Exterior(centre, radius.real, k), arrays["modes"])
-    total, rounding, *size = header["estimate"]
-    walls = arrays.get("walls", np.full(domain.grid.n_edges, np.nan, complex))  # version 1 has none
+    # Version 1 has no walls, misfits or size.
+    total, rounding, size = [*header["estimate"], 0.0][:3]
+    walls = arrays.get("walls", np.full(domain.grid.n_edges, np.nan, complex))
+    misfits = arrays.get("misfits", np.zeros(domain.grid.n_cells))
     return Solution(
         Expansion(domain, waves, arrays["coefficients"], incoming, evaluator, walls),
         outgoing,
         Statistics(**header["statistics"]),
-        partial(Estimate, total, arrays["indicators"], rounding, arrays.get("misfits"), *size),
+        partial(Estimate, total, arrays["indicators"], rounding, misfits, size),
     )
 
 

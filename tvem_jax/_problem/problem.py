@@ -13,7 +13,7 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._errors import InputError, listing, unknown_name
+from .._errors import InputError, listing, unknown_name, warn
 from ..mesh._mesh import Mesh, checked_mesh
 from . import materials
 from .conditions import Condition
@@ -28,8 +28,10 @@ class Problem:
     """div(grad u / ρ) + k² u / ρ = 0, with time going as exp(-iωt).
 
     `k` and `density` are each a number, `{region: number}`, one number for each cell, or a `Piecewise`.
-    `boundary` is one condition, or `{name: condition}` covering the whole boundary. `incident` is a
-    `PlaneWave`, a `PointSource` or a `Field`. `Problem.optical` and `Problem.acoustic` take materials instead.
+    `boundary` is one condition, or `{name: condition}` covering the whole boundary; on a curve inside the domain, a
+    condition holds on both faces. `incident` is a `PlaneWave`, a `PointSource` or a `Field`.
+
+    `Problem.optical` and `Problem.acoustic` take materials instead.
     """
 
     mesh: Mesh
@@ -50,12 +52,17 @@ class Problem:
         object.__setattr__(self, "_k", _values("k", self.k, self.mesh, _checks.wave_number))
         object.__setattr__(self, "_density", _values("density", self.density, self.mesh, _checks.passive))
         object.__setattr__(self, "_conditions", _conditions(self.boundary))
-        if isinstance(self.boundary, Mapping):
-            condition_of_edges(self.mesh, self.boundary)
+        if isinstance(self.boundary, Mapping) or self.mesh._screens:
+            _warn_if_transparent(self.mesh, condition_of_edges(self.mesh, self.boundary))
         if self.incident is not None and not isinstance(self.incident, Field | Source):
             raise InputError(
                 f"incident must be a PlaneWave, a PointSource or a Field, got {_checks.show(self.incident)}."
             )
+
+    @property
+    def _absorbing(self) -> bool:
+        """Whether an open boundary is only approximate."""
+        return any(condition._open and not condition._nonlocal for condition in self._conditions)
 
     @classmethod
     def optical(
@@ -123,18 +130,20 @@ def operator_key(problem: Problem) -> bytes:
 
 
 def condition_of_edges(mesh: Mesh, boundary: Condition | Mapping[str, Condition]) -> Int[ndarray, " edges"]:
-    """For each edge, the position of its condition in `boundary`; -1 inside the domain."""
+    """For each edge, the position of its condition in `boundary`, or -1. Inside the domain, only screens have one."""
     grid = mesh._grid
     inner = grid.edge_cells.min(axis=1) >= 0
     if not isinstance(boundary, Mapping):
+        for name in () if boundary._open else mesh._screens:
+            inner[mesh.boundaries[name]] = False
         return np.where(inner, -1, 0)
     for name in boundary:
         if name not in mesh.boundaries:
             raise unknown_name("boundary", "boundary", name, mesh.boundaries)
-        if inner[mesh.boundaries[name]].any():
+        if boundary[name]._open and inner[mesh.boundaries[name]].any():
             raise InputError(
-                f"boundary: {name!r} runs inside the domain, where no condition applies. "
-                "Leave it out, or make it the edge of a hole."
+                f"boundary: {name!r} runs inside the domain, where {boundary[name]} has no meaning. "
+                "A screen takes Dirichlet(), Neumann() or Impedance(...)."
             )
     groups = {name: mesh.boundaries[name] for name in boundary}
     owner = owners("boundary", "edges", grid.n_edges, groups, list(boundary.values()))
@@ -145,6 +154,14 @@ def condition_of_edges(mesh: Mesh, boundary: Condition | Mapping[str, Condition]
         fault = listing(missing) if missing else f"the unnamed edge at {where} (name it with mesh.with_boundaries)"
         raise InputError(f"boundary: no condition for {fault}. The boundaries are {listing(mesh.boundaries)}.")
     return owner
+
+
+def _warn_if_transparent(mesh: Mesh, owner: Int[ndarray, " edges"]) -> None:
+    if bare := [name for name in sorted(mesh._screens) if (owner[mesh.boundaries[name]] < 0).any()]:
+        warn(
+            f"boundary has no condition for the screen {listing(bare)}, so waves pass through it unchanged. "
+            "Unless it only serves to measure a flux, give it Dirichlet(), Neumann() or Impedance(...)."
+        )
 
 
 def _values(name: str, medium: Any, mesh: Mesh, check: Check) -> Num[ndarray, " values"]:

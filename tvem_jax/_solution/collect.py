@@ -23,12 +23,13 @@ class Solved(NamedTuple):
     coefficients: Complex[ndarray, "m cells waves"]
     residuals: Float[ndarray, " m"]
     resonance_distance: float
+    tol: float | None = None
 
 
 def solutions_of(
     system: System, problems: Sequence[Problem], solved: Solved, evaluator: Evaluator, timings: dict[str, float]
 ) -> list[Solution]:
-    loads, unknowns, coefficients, residuals, resonance_distance = solved
+    loads, unknowns, coefficients, residuals, resonance_distance, tol = solved
     space, boundary, solutions = system.space, system.boundary, []
     for column, (problem, incoming) in enumerate(zip(problems, loads.incoming, strict=True)):
         outgoing = None
@@ -37,8 +38,7 @@ def solutions_of(
             outgoing = Outgoing(radiation.exterior, radiation.modes(scattered))
         walls = boundary.walls(problem, incoming)
         expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator, walls)
-        absorbing = any(condition._open and not condition._nonlocal for condition in problem._conditions)
-        statistics = Statistics(system.n_dofs, float(residuals[column]), timings, absorbing)
+        statistics = Statistics(system.n_dofs, float(residuals[column]), timings, problem._absorbing, tol)
         estimator = partial(estimate_of, expansion, problem, outgoing, resonance_distance)
         solutions.append(Solution(expansion, outgoing, statistics, estimator))
     return solutions

@@ -33,9 +33,9 @@ _SCANNED = 60_000  # points at which each condition's data is searched: more tha
 class Estimate(NamedTuple):
     total: float
     indicators: Float[ndarray, " cells"]  # their root sum of squares is the total
-    rounding: float = 0.0  # the part that no refinement removes
-    misfits: Float[ndarray, " cells"] | None = None  # the absolute L2 error that arises in each cell
-    size: float = 0.0  # the field's root mean square
+    rounding: float  # the part that no refinement removes
+    misfits: Float[ndarray, " cells"]  # the absolute L2 error that arises in each cell
+    size: float  # the field's root mean square
 
 
 def estimate_of(
@@ -45,7 +45,7 @@ def estimate_of(
     intensities = _mean_squares(expansion)
     norm = float(intensities @ domain.grid.areas)
     if norm == 0:
-        return Estimate(0.0, np.zeros(len(waves.k)))
+        return Estimate(0.0, np.zeros(len(waves.k)), 0.0, np.zeros(len(waves.k)), 0.0)
     local = _local_squares(expansion, problem, outgoing) / norm
     # The error in energy shifts the problem's resonances, and the nearest one turns that into an L2 error.
     energy = local * (waves.stiffness / np.abs(waves.k)) ** 2

@@ -6,7 +6,7 @@ balance of energy allows it, it is taken from the losses instead, whose integran
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
@@ -22,18 +22,23 @@ from .expansion import Expansion, slopes_of
 from .integrals import cell_orders, edge_nodes
 
 
+# Fitted on closed forms: the share of its bound that an error has after the integration, which averages it out.
+_IN_CELLS, _IN_GRADIENTS, _AT_WALLS, _CARRIED = 0.05, 0.01, 0.1, 0.02
+
+
 @dataclass(frozen=True)
 class Power:
-    """`sensitivities` say by how much an L2 error of size 1 in each cell can change the `value`."""
+    """L2 errors e in the cells change the `value` by about ‖sensitivities·e‖ + Σ energies·e²."""
 
     value: float
     sensitivities: Float[ndarray, " cells"]
+    energies: Float[ndarray, " cells"]
 
     def __add__(self, other: Power) -> Power:
-        return Power(self.value + other.value, self.sensitivities + other.sensitivities)
+        return Power(self.value + other.value, self.sensitivities + other.sensitivities, self.energies + other.energies)
 
     def __neg__(self) -> Power:
-        return Power(0.0 - self.value, self.sensitivities)
+        return replace(self, value=0.0 - self.value)
 
 
 def named_flux(expansion: Expansion, name: str, direction: ArrayLike | None) -> Power:
@@ -70,8 +75,8 @@ def outflow(expansion: Expansion, edges: Int[ndarray, " n"]) -> Power:
     others = np.setdiff1d(grid.boundary_edges, edges)
     everywhere = np.ones(grid.n_cells, bool)
     if driven.any() and not np.isnan(expansion.walls[others]).any() and _is_sourceless(expansion, everywhere):
-        return -(_lost_in(expansion, everywhere) + _lost_at(expansion, others))
-    return _lost_at(expansion, edges[~driven]) + _carried(expansion, edges[driven], grid.neighbours[edges[driven], 0])
+        return -(_lost_in(expansion, everywhere) + lost_at(expansion, others))
+    return lost_at(expansion, edges[~driven]) + _carried(expansion, edges[driven], grid.neighbours[edges[driven], 0])
 
 
 def _is_sourceless(expansion: Expansion, cells: Bool[ndarray, " cells"]) -> bool:
@@ -83,49 +88,57 @@ def _is_sourceless(expansion: Expansion, cells: Bool[ndarray, " cells"]) -> bool
 
 
 def _lost_in(expansion: Expansion, cells: Bool[ndarray, " cells"]) -> Power:
-    """∫ Im(k²/ρ)·|u|² - Im(1/ρ)·|∇u|²."""
-    domain, waves = expansion.domain, expansion.waves
+    lossy = cells & expansion.domain.lossy & expansion.waves.lit
+    losses, sensitivities, energies = cell_losses(expansion, lossy, cell_orders(expansion))
+    return Power(float(losses.sum()), sensitivities, energies)
+
+
+def cell_losses(
+    expansion: Expansion, cells: Bool[ndarray, " cells"], orders: Int[ndarray, " cells"]
+) -> Float[ndarray, "3 cells"]:
+    """∫ Im(k²/ρ)·|u|² - Im(1/ρ)·|∇u|² in each of `cells`, with its sensitivities and energies."""
+    domain, stiffness = expansion.domain, expansion.waves.stiffness
     squares = np.zeros((2, len(cells)))
-    if (lossy := cells & domain.lossy & waves.lit).any():
-        for rule in cell_rules(domain.grid, np.where(lossy, cell_orders(expansion), 1)):
-            if (own := lossy[rule.cells]).any():
-                parts = np.abs(expansion.smooth(rule.cells[own], rule.points[own], 3)) ** 2 * rule.weights[own]
-                for total, part in zip(squares, (parts[0], parts[1] + parts[2]), strict=True):
-                    total += np.bincount(rule.cells[own], part.sum(axis=1), len(cells))
-    rates = np.stack([(domain.k**2 / domain.density).imag, -(1 / domain.density).imag])
+    for rule in cell_rules(domain.grid, np.where(cells, orders, 1)) if cells.any() else ():
+        if (own := cells[rule.cells]).any():
+            parts = np.nan_to_num(np.abs(expansion.total(rule.cells[own], rule.points[own], 3)) ** 2) * rule.weights[own]
+            for total, part in zip(squares, (parts[0], parts[1] + parts[2]), strict=True):
+                total += np.bincount(rule.cells[own], part.sum(axis=1), len(cells))
+    rates = np.stack([(domain.k**2 / domain.density).imag, -(1 / domain.density).imag]) * cells
     values, gradients = 2 * np.abs(rates) * np.sqrt(np.abs(squares))
-    return Power(float(np.sum(rates * squares)), values + gradients * waves.stiffness)
+    sensitivities = _IN_CELLS * values + _IN_GRADIENTS * gradients * stiffness
+    return np.stack([np.sum(rates * squares, axis=0), sensitivities, np.abs(rates[1]) * stiffness**2])
 
 
-def _lost_at(expansion: Expansion, edges: Int[ndarray, " n"]) -> Power:
+def lost_at(expansion: Expansion, edges: Int[ndarray, " n"]) -> Power:
     """-Im(α/ρ) ∫ |u|², at walls where ∂n u + α·u = 0."""
-    grid = expansion.domain.grid
-    rates = -(expansion.walls[edges] / expansion.domain.density[grid.neighbours[edges, 0]]).imag
-    if not len(edges := edges[rates != 0]):
-        return Power(0.0, np.zeros(grid.n_cells))
-    rates, cells = rates[rates != 0], grid.neighbours[edges, 0]
+    rates = -(expansion.walls[edges] / expansion.domain.density[expansion.domain.grid.neighbours[edges, 0]]).imag
+    edges, rates = edges[rates != 0], rates[rates != 0]
+    cells = expansion.domain.grid.neighbours[edges, 0]
     squares = _products(expansion, edges, cells)[0].real
-    return Power(float(rates @ squares), _from_traces(expansion, cells, 4 * rates**2 * squares))
+    return _on_edges(expansion, cells, rates * squares, 2 * _AT_WALLS * rates * np.sqrt(squares))
 
 
 def _carried(expansion: Expansion, edges: Int[ndarray, " n"], cells: Int[ndarray, " n"]) -> Power:
     """Im ∫ conj(u)·∂n u / ρ itself, with the normals pointing out of `cells`."""
-    if not len(edges):
-        return Power(0.0, np.zeros(expansion.domain.grid.n_cells))
     density, (squares, mixed) = expansion.domain.density[cells], _products(expansion, edges, cells)
-    gains = np.abs(expansion.waves.stiffness[cells] / density) ** 2 * squares.real
-    return Power(float(np.sum((mixed / density).imag)), _from_traces(expansion, cells, gains))
+    gains = _CARRIED * np.abs(expansion.waves.stiffness[cells] / density) * np.sqrt(squares.real)
+    return _on_edges(expansion, cells, (mixed / density).imag, gains)
 
 
-def _from_traces(
-    expansion: Expansion, cells: Int[ndarray, " n"], gains: Float[ndarray, " n"]
-) -> Float[ndarray, " cells"]:
-    """From squared sensitivities to errors on edges, which reach 1/s into their cells."""
-    return np.sqrt(np.bincount(cells, gains, len(expansion.waves.k)) * expansion.waves.stiffness)
+def _on_edges(
+    expansion: Expansion, cells: Int[ndarray, " n"], values: Float[ndarray, " n"], gains: Float[ndarray, " n"]
+) -> Power:
+    """`gains` are the sensitivities to errors on the edges, which reach 1/s into their cells."""
+    stiffness = expansion.waves.stiffness
+    sensitivities = np.sqrt(np.bincount(cells, gains**2, len(stiffness)) * stiffness)
+    return Power(float(values.sum()), sensitivities, np.zeros_like(sensitivities))
 
 
 def _products(expansion: Expansion, edges: Int[ndarray, " n"], cells: Int[ndarray, " n"]) -> Complex[ndarray, "2 n"]:
     """∫ |u|² and ∫ conj(u)·∂n u on each edge."""
+    if not len(edges):
+        return np.zeros((2, 0), complex)
     panels = Panels.whole(expansion.domain, edges, cells, edge_nodes(expansion, edges) + 6)
     if not expansion.poles:
         parts, normals, weights = expansion.smooth(cells, panels.points, 3), panels.normals, panels.weights

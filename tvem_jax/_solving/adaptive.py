@@ -6,13 +6,17 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
 
 from .._batches.runner import find_device
 from .._errors import AccuracyWarning, InputError, warn
 from .._linear.resonance import warn_if_singular
 from .._problem.problem import Problem
+from .._solution.outputs import steering_outputs
+from .._solution.singularities import warn_if_ill_posed
 from .._solution.solution import Solution
-from .._spaces.domain import domain_of
+from .._spaces.domain import Domain, domain_of
 from .._spaces.edges import legendre_sizes
 from .._spaces.memory import TooLargeError
 from .._spaces.options import DEFAULT_TOLERANCE, Options
@@ -26,29 +30,41 @@ _PATIENCE = 4  # steps in which the estimate must halve
 
 
 def is_accurate(solution: Solution, options: Options) -> bool:
-    return solution.estimate <= _SAFETY * (options.tol or DEFAULT_TOLERANCE)
+    tol = options.tol or DEFAULT_TOLERANCE
+    return solution.estimate <= _SAFETY * tol and np.linalg.norm(_errors(solution, tol)) <= _SAFETY * tol
+
+
+def _errors(solution: Solution, tol: float) -> Float[ndarray, " cells"]:
+    """Each cell's share of the field's error, or of that of a far field or a loss if this is larger."""
+    estimate = solution._estimate
+    outputs = steering_outputs(solution._expansion, solution._outgoing, estimate.size)
+    shares = [output.indicators(estimate, solution.mesh._grid, tol) for output in outputs if output is not None]
+    return np.max([estimate.indicators, *(own for own in shares if np.linalg.norm(own) > _SAFETY * tol)], axis=0)
 
 
 def adapt(problem: Problem, options: Options) -> tuple[Operator, Solution]:
     """The first solution that meets the tolerance, with its operator; or the best one, with a warning."""
     watch, tol = new_stopwatch(), options.tol or DEFAULT_TOLERANCE
     find_device(options.device)
-    layout, space = _start(problem, options, tol)
+    domain = domain_of(problem, options.cut)
+    ill_posed = warn_if_ill_posed(problem, domain)
+    layout, space = _start(problem, domain, options, tol)
     spent: Counter[str] = Counter()
-    best: tuple[Operator, Solution] | None = None
-    estimates: list[float] = []
+    totals: list[float] = []
+    reason = ""
     while True:
         operator = operator_of(problem, space, options, watch)
         solution = operator.solve([problem], quiet=True)[0]
         watch.restart()
-        estimates.append(solution.estimate)
+        errors = _errors(solution, tol)
+        totals.append(float(np.linalg.norm(errors)))
         watch.lap("estimate")
         spent.update(solution._statistics.timings)
-        if best is None or solution.estimate < best[1].estimate:
+        if len(totals) == 1 or totals[-1] < min(totals[:-1]):
             best = operator, solution
-        if is_accurate(solution, options) or (reason := _reason_to_stop(solution, estimates)):
+        if ill_posed or totals[-1] <= _SAFETY * tol or (reason := _reason_to_stop(solution, totals)):
             break
-        layout = refined(layout, problem, solution.indicators, _SAFETY * tol)
+        layout = refined(layout, problem, errors, _SAFETY * tol)
         try:
             space = _space(layout, problem, options, tol)
         except TooLargeError as error:
@@ -58,7 +74,8 @@ def adapt(problem: Problem, options: Options) -> tuple[Operator, Solution]:
     spent.update(watch.take())
     solution._statistics = replace(solution._statistics, timings=dict(spent))
     warn_if_singular(operator.system, operator.resonance_distance)
-    if not is_accurate(solution, options):
+    # A far field or a flux that falls short warns when it is asked for.
+    if reason and solution.estimate > _SAFETY * tol:
         warn(
             f"tol={tol:g} was not reached: the estimated error is {solution.estimate:.1e}, and {reason}",
             AccuracyWarning,
@@ -66,9 +83,8 @@ def adapt(problem: Problem, options: Options) -> tuple[Operator, Solution]:
     return best
 
 
-def _start(problem: Problem, options: Options, tol: float) -> tuple[Layout, Space]:
+def _start(problem: Problem, domain: Domain, options: Options, tol: float) -> tuple[Layout, Space]:
     """The degrees that k·h and the tolerance call for, or the nearest to them that the limits allow."""
-    domain = domain_of(problem, options.cut)
     while True:
         try:
             layout = first_layout(problem, domain, tol, options.max_dofs)
@@ -90,7 +106,7 @@ def _space(layout: Layout, problem: Problem, options: Options, tol: float) -> Sp
 
 
 def _reason_to_stop(solution: Solution, estimates: list[float]) -> str:
-    if solution._estimate.rounding > solution.estimate / 2:
+    if solution._estimate.rounding > estimates[-1] / 2:
         return "rounding error allows no less for this problem."
     if len(estimates) > _PATIENCE and min(estimates[-_PATIENCE:]) > min(estimates[:-_PATIENCE]) / 2:
         if solution._expansion.domain.pieces is not None:

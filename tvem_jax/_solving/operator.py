@@ -17,6 +17,7 @@ from .._linear.solver import LinearSolver
 from .._problem.problem import Problem
 from .._solution.collect import Solved, solutions_of
 from .._solution.evaluate import KernelEvaluator
+from .._solution.singularities import warn_if_ill_posed
 from .._solution.solution import Solution
 from .._solution.stopwatch import Stopwatch
 from .._spaces.options import Options
@@ -26,7 +27,7 @@ from .._threads import parallel_map, serial_blas
 
 class Operator:
     def __init__(self, system: System, eliminated: Eliminated | None, options: Options, watch: Stopwatch) -> None:
-        self.system, self.watch = system, watch
+        self.system, self.watch, self._tol = system, watch, options.goal
         watch.restart()
         self.linear = LinearSolver(system, eliminated)
         self.evaluator = KernelEvaluator(options.device)
@@ -59,7 +60,7 @@ class Operator:
         coefficients = self.system.coefficients(unknowns, loads.lifts)
         if not quiet:
             warn_if_singular(self.system, self.resonance_distance)
-        solved = Solved(loads, unknowns, coefficients, residuals, self.resonance_distance)
+        solved = Solved(loads, unknowns, coefficients, residuals, self.resonance_distance, self._tol)
         self.watch.lap("solve")
         return solutions_of(self.system, problems, solved, self.evaluator, self.watch.take(len(problems))), unknowns
 
@@ -73,6 +74,9 @@ def operators_of(
 ) -> list[Operator]:
     """The kernels run on all spaces at once, and then each is condensed in a thread of its own."""
     runner = Runner(options.device)
+    if options.degree is not None:
+        for problem, space in zip(problems, spaces, strict=True):
+            warn_if_ill_posed(problem, space.domain)
     watch.lap("setup")
     local = FORMULATIONS[options.method].local_operators(spaces, runner)
     watch.lap("matrices")

@@ -51,9 +51,11 @@ def first_layout(problem: Problem, domain: Domain, tol: float, max_dofs: int) ->
     if (least := 2 * spans.sum() + np.sum(spans**2) / _WIDEST_SPAN) > max_dofs:
         raise TooLargeError(f"it has at least {least:.3g} unknowns, and max_dofs is {max_dofs}.")
     while domain.pieces is None and (wide := _too_wide(domain) & ~dark).any():
-        domain, parents = _divided(domain, dark, wide, {})
+        domain, parents = domain.divided(dark, wide, {})
         dark = dark[parents]
-    degree = degree_for(tol / 2, _spans(domain)).clip(_LEAST_DEGREE) * ~dark
+    # In a skin the field has fallen far by the middle of a cell, about which its waves are centred.
+    fading = np.exp(domain.k.imag * domain.grid.radii * ~dark / 2) if dark.any() else 1
+    degree = degree_for(np.minimum(tol / 2 * fading, max(tol, 0.01)), _spans(domain)).clip(_LEAST_DEGREE) * ~dark
     return Layout(domain, degree, np.zeros_like(degree), np.ones(len(degree)))
 
 
@@ -86,7 +88,7 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
     if not corners and not halve.any():
         return Layout(domain, degree, raised, errors)
 
-    finer, parents = _divided(domain, dark, halve, corners)
+    finer, parents = domain.divided(dark, halve, corners)
     # A smaller cell keeps the degrees that its parent had beyond those which k·h calls for.
     base = degree_for(goal, _spans(finer)).clip(_LEAST_DEGREE + 1)
     surplus = (degree - degree_for(goal, _spans(domain)).clip(_LEAST_DEGREE + 1))[parents].clip(0)
@@ -154,14 +156,3 @@ def _corner_levels(
         if count > 0 and spot.vertex not in graded:
             levels[spot], at_corner[cells] = count, True
     return levels, at_corner
-
-
-def _divided(
-    domain: Domain, dark: Bool[ndarray, " cells"], halve: Bool[ndarray, " cells"], corners: dict[Corner, int]
-) -> tuple[Domain, Int[ndarray, " finer"]]:
-    from ..mesh._redraw import Template
-    from ..mesh._refine import refine
-
-    template = Template(domain.mesh, np.column_stack([domain.traits, dark]))
-    mesh, parents = refine(template, halve=np.flatnonzero(halve), corners=corners)
-    return domain.refined(mesh, parents), parents

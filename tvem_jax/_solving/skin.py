@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from jaxtyping import Bool
 from numpy import ndarray
@@ -12,39 +14,59 @@ from .._ragged import distinct_rows
 from .._spaces.domain import Domain
 from .._spaces.memory import TooLargeError
 
-# In decay lengths 1/Im k. Across a larger cell the waves grow so much that rounding spoils them.
-DEEPEST_RADIUS = 16
+if TYPE_CHECKING:
+    from ..mesh._bands import Band
+
+# Lengths are in skin depths, 1/Im k.
+DEEPEST_RADIUS = 16  # across a larger cell, the waves grow so much that rounding spoils them
 _CELL_WIDTH = 18
-_MARGIN = 3  # beyond the depth at which the field has fallen to the tolerance
-_UNKNOWNS_PER_CELL = 30
+_MARGIN = 3.5  # beyond the depth at which the field has fallen to the tolerance
+_UNKNOWNS_PER_CELL = 60
+_WIDENING = 4  # from each row of cells to the next, in the media beside a skin
 
 
 def with_skins(problem: Problem, domain: Domain, tol: float, max_dofs: int) -> tuple[Domain, Bool[ndarray, " cells"]]:
     """The domain to start from, and its dark cells."""
-    grid, decay = domain.grid, domain.k.imag
-    deep = decay * grid.radii > DEEPEST_RADIUS
+    grid = domain.grid
+    deep = domain.k.imag * grid.radii > DEEPEST_RADIUS
     if domain.pieces is not None or not deep.any():
         return domain, np.zeros(grid.n_cells, bool)
-    from ..mesh._bands import Band, with_bands
+    from ..mesh._bands import with_bands
     from ..mesh._redraw import Template
 
     media = distinct_rows(domain.traits)[1]
+    opaque = np.isin(media, media[deep])
+    skins = [_skin(problem, domain, media == medium, tol, max_dofs) for medium in np.unique(media[deep])]
+    mesh, parents, in_rows = with_bands(Template(domain.mesh, domain.traits), skins + _beside(skins, domain, ~opaque))
+    return domain.refined(mesh, parents), opaque[parents] & ~in_rows
+
+
+def _skin(problem: Problem, domain: Domain, cells: Bool[ndarray, " cells"], tol: float, max_dofs: int) -> Band:
+    """Along all through which a field can enter the medium, and around a source."""
+    from ..mesh._bands import Band
+
+    grid, length = domain.grid, 1 / domain.k[cells.argmax()].imag
     driving = [not own._silent or (own._open and problem.incident is not None) for own in problem._conditions]
-    live = np.array([*driving, False])[condition_of_edges(domain.mesh, problem.boundary)]
-    live |= domain.interfaces
+    entries = np.array([*driving, False])[condition_of_edges(domain.mesh, problem.boundary)] | domain.interfaces
+    edges = np.flatnonzero(entries & grid.over_neighbours(cells))
+    depth, width = (_MARGIN - np.log(tol)) * length, _CELL_WIDTH * length
+    rows = int(np.ceil(depth / width))
+    if (count := _UNKNOWNS_PER_CELL * rows * grid.lengths[edges].sum() / width) > max_dofs:
+        raise TooLargeError(
+            f"a skin that is {length:.3g} deep takes about {count:.3g} unknowns, and max_dofs is {max_dofs}. Make that "
+            "medium a hole with Impedance(0, -1j * k * density_outside / density), whose error is about the skin depth "
+            "over the radius of curvature."
+        )
     sources = [complex(*problem.incident.position)] if isinstance(problem.incident, PointSource) else []
-    bands = []
-    for medium in np.unique(media[deep]):
-        cells = media == medium
-        length = 1 / decay[cells.argmax()]
-        edges = np.flatnonzero(live & cells[grid.neighbours].any(axis=1))
-        band = Band(cells, edges, np.array(sources, complex), (_MARGIN - np.log(tol)) * length, _CELL_WIDTH * length)
-        if (count := _UNKNOWNS_PER_CELL * band.rows * grid.lengths[edges].sum() / band.width) > max_dofs:
-            raise TooLargeError(
-                f"a skin that is {length:.3g} deep takes about {count:.3g} unknowns, and max_dofs is {max_dofs}. Make "
-                "that medium a hole with Impedance(0, -1j * k * density_outside / density), which is accurate to about "
-                "the skin depth over the radius of curvature."
-            )
-        bands.append(band)
-    mesh, parents, dark = with_bands(Template(domain.mesh, domain.traits), bands)
-    return domain.refined(mesh, parents), dark
+    return Band(cells, edges, np.array(sources, complex), np.linspace(0, depth, rows + 1)[1:], np.full(rows, width))
+
+
+def _beside(skins: list[Band], domain: Domain, clear: Bool[ndarray, " cells"]) -> list[Band]:
+    """Widening rows in the other media. A large cell would hold the unknowns of many short edges in one dense matrix."""
+    grid, finest = domain.grid, min(skins, key=lambda skin: skin.widths[0])
+    edges = np.unique(np.concatenate([skin.edges for skin in skins]))
+    edges = edges[grid.over_neighbours(clear)[edges]]
+    if not len(edges) or (rows := int(np.emath.logn(_WIDENING, grid.lengths[edges].max() / (3 * finest.widths[0])))) < 1:
+        return []
+    widths = finest.widths[0] * _WIDENING ** np.arange(1, rows + 1)
+    return [finest._replace(cells=clear, edges=edges, points=np.empty(0, complex), depths=np.cumsum(widths), widths=widths)]

@@ -11,7 +11,8 @@ from numpy import ndarray
 
 from .._errors import InputError
 from .._problem.media import Piecewise
-from .._problem.problem import Problem
+from .._problem.problem import Problem, condition_of_edges
+from ..mesh._corners import Corner
 from ..mesh._grid import Grid
 from ..mesh._mesh import Mesh
 
@@ -49,13 +50,24 @@ class Domain:
     def refined(self, mesh: Mesh, parents: Int[ndarray, " cells"]) -> Domain:
         return Domain(mesh, self.k[parents], self.density[parents], self.origins[parents])
 
+    def divided(
+        self, apart: Bool[ndarray, " cells"], halve: Bool[ndarray, " cells"], corners: dict[Corner, int]
+    ) -> tuple[Domain, Int[ndarray, " finer"]]:
+        """With cells halved and corners graded, and each cell's parent. Cells `apart` merge with no others."""
+        from ..mesh._redraw import Template
+        from ..mesh._refine import refine
+
+        template = Template(self.mesh, np.column_stack([self.traits, apart]))
+        mesh, parents = refine(template, halve=np.flatnonzero(halve), corners=corners)
+        return self.refined(mesh, parents), parents
+
 
 def domain_of(problem: Problem, cut: str) -> Domain:
-    mesh, media = problem.mesh, ((problem.k, problem._k), (problem.density, problem._density))
+    mesh, media = _with_screens_opened(problem), ((problem.k, problem._k), (problem.density, problem._density))
     cells = np.arange(mesh.n_cells)
     if not any(isinstance(medium, Piecewise) for medium, _ in media):
         return Domain(mesh, problem._k, problem._density, cells)
-    pieces = _pieces(problem, tidy=cut == "split")
+    pieces = _pieces(problem, mesh, tidy=cut == "split")
     k, density = (
         values[pieces.covers[:, layer] if isinstance(medium, Piecewise) else pieces.parents]
         for layer, (medium, values) in enumerate(media)
@@ -70,11 +82,21 @@ def domain_of(problem: Problem, cut: str) -> Domain:
     return Domain(mesh, k, density, cells, replace(exact, edge_origins=pieces.parent_edges))
 
 
-def _pieces(problem: Problem, tidy: bool) -> Pieces:
+def _with_screens_opened(problem: Problem) -> Mesh:
+    """Both faces of an inner curve that has a condition become boundary."""
+    mesh, grid = problem.mesh, problem.mesh._grid
+    edges = np.flatnonzero((condition_of_edges(mesh, problem.boundary) >= 0) & (grid.edge_cells.min(axis=1) >= 0))
+    if not len(edges):
+        return mesh
+    from ..mesh._slits import slit
+
+    return grid.memo(("slit", mesh._fingerprint, edges.tobytes()), lambda: slit(mesh, edges))
+
+
+def _pieces(problem: Problem, mesh: Mesh, tidy: bool) -> Pieces:
     from ..mesh._cut import cut
     from ..mesh._redraw import Template
 
-    mesh = problem.mesh
     layers = [medium._outlines if isinstance(medium, Piecewise) else [] for medium in (problem.k, problem.density)]
     # Cells must not merge across a jump in the medium that is given cell by cell.
     traits = np.zeros(mesh.n_cells, dtype=int)

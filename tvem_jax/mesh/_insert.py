@@ -29,4 +29,4 @@ def with_vertex(mesh: Mesh, edge: int, t: float) -> Mesh:
         name: np.sort(finer.find_edges(np.vstack([grid.edges[edges[edges != edge]], halves[: 2 * (edge in edges)]])))
         for name, edges in mesh.boundaries.items()
     }
-    return Mesh._of(finer, mesh.regions, boundaries)
+    return Mesh._of(finer, mesh.regions, boundaries, mesh._screens)

@@ -16,6 +16,7 @@ from .._errors import InputError
 from .._linear.resonance import resonance_distance, warn_if_singular
 from .._problem.problem import Problem, checked_problem
 from .._solution.collect import Solved, solutions_of
+from .._solution.singularities import warn_if_ill_posed
 from .._solution.solution import Solution
 from .._solution.stopwatch import Stopwatch
 from .._spaces.edges import EdgeSpace
@@ -36,6 +37,7 @@ def solve(problem: Problem, degree: Degree | None = None, **options: Any) -> Sol
     if degree is None:
         raise InputError("reference.solve needs a degree; tv.solve can find one for a tolerance.")
     space = space_of(checked_problem(problem), checked)
+    warn_if_ill_posed(problem, space.domain)
     watch.lap("setup")
     with serial_blas():
         edges, cells = _FORMULATIONS[space.method](space)
