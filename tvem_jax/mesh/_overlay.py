@@ -20,11 +20,12 @@ from numpy import ndarray
 from .._checks import as_xy, show_point
 from .._errors import InputError
 from ._carriers import carriers_of
-from ._contacts import with_contacts
+from ._contacts import reconciled
 from ._grid import Grid
 from ._merge import merge_small
 from ._restore import restore_curves
 from ._slits import opened
+from ._snap import snapped
 from ._strokes import Stroke, chords_of, segments_of
 from ._tips import tip_dividers
 from ._weld import fuse_close
@@ -60,6 +61,7 @@ class Overlay(NamedTuple):
     labels: Int[ndarray, " cells"]
     tags: Int[ndarray, " edges"]  # of the stroke that each edge lies on, or -1
     screens: dict[int, set[int]]  # the edges on the screens of each tag
+    strokes: list[Stroke]  # with the chords that the anchors lie between
 
 
 class Faces(NamedTuple):
@@ -93,13 +95,13 @@ def overlay(drawing: Drawing) -> Overlay:
         for tag in marks[side].screens:
             screens[tag].add(edge)
     kept = list(cycles)
-    return Overlay(grid, faces.anchors[kept], faces.labels[kept], tags, dict(screens))
+    return Overlay(grid, faces.anchors[kept], faces.labels[kept], tags, dict(screens), faces.strokes)
 
 
 def faces_of(drawing: Drawing, dividers: Complex[ndarray, "dividers 2"]) -> Faces:
     """The faces inside the domain, as shapely polygons."""
-    strokes, contacts = with_contacts(drawing.strokes, drawing.settled, dividers.ravel(), drawing.tolerance)
-    segments = _snapped(np.concatenate([chords_of(strokes)[0], dividers]), contacts, drawing.tolerance)
+    strokes, dividers, contacts = reconciled(drawing.strokes, drawing.settled, dividers, drawing.tolerance)
+    segments = snapped(chords_of(strokes)[0], dividers, contacts, drawing.tolerance)
     noded = shapely.union_all(shapely.multilinestrings(shapely.linestrings(as_xy(segments))))
     enclosed, bridges, dangles, _ = shapely.polygonize_full([noded])
     polygons = shapely.get_parts(enclosed)
@@ -140,20 +142,3 @@ def halving_line(polygon: Any) -> Complex[ndarray, "pieces 2"]:
     line = shapely.LineString(as_xy(complex(through.x, through.y) + 2j * length * np.array([-1, 1])))
     # The overshoot makes sure of a crossing; loose ends bound no face, and so vanish.
     return segments_of(line.intersection(polygon.buffer(0.01 * abs(length), quad_segs=1)))
-
-
-def _snapped(
-    segments: Complex[ndarray, "n 2"], extra: Complex[ndarray, " m"], tolerance: float
-) -> Complex[ndarray, "pieces 2"]:
-    """Unite ends that differ by rounding, and divide segments at the vertices that lie on them."""
-    points = np.concatenate([segments.ravel(), extra])
-    points = points[fuse_close(points, tolerance)]
-    segments = points[: segments.size].reshape(-1, 2)
-    segments, points = segments[segments[:, 0] != segments[:, 1]], np.unique(points)
-    segment, point = shapely.STRtree(shapely.points(as_xy(points))).query(
-        shapely.linestrings(as_xy(segments)), "dwithin", distance=tolerance
-    )
-    along = ((points[point] - segments[segment, 0]) / (segments[segment, 1] - segments[segment, 0])).real
-    order = np.lexsort((along, segment))
-    segment, chain = segment[order], points[point[order]]
-    return np.stack([chain[:-1], chain[1:]], axis=1)[segment[:-1] == segment[1:]]

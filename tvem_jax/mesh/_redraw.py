@@ -11,10 +11,11 @@ from numpy import ndarray
 from numpy.polynomial import Chebyshev
 
 from .._ragged import distinct_rows
+from ._grid import OUTLINE_SEGMENTS
 from ._locate import locate
 from ._mesh import Groups, Mesh
 from ._overlay import Overlay
-from ._strokes import Stroke
+from ._strokes import Stroke, sides_of
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,21 @@ class Template:
         first, kind = distinct_rows(_membership(self.mesh.boundaries, grid.n_edges))
         tags = first[kind] if join_collinear else np.arange(grid.n_edges)
         sides = (grid.edge_cells[:, 1] < 0).astype(int) - (grid.edge_cells[:, 0] < 0)
-        straight = np.flatnonzero(self.fixed & ~grid.curved)
-        strokes = [
-            Stroke.straight(a, b, tags[edge], sides[edge])
-            for edge, (a, b) in zip(straight, grid.vertices[grid.edges[straight]], strict=True)
-        ]
-        curved = np.flatnonzero(grid.curved)
-        for edge, series, samples in zip(curved, grid.series(curved), grid.curve_samples, strict=True):
-            t = np.linspace(-1, 1, len(samples))
-            strokes.append(Stroke(samples, t, Chebyshev(series), tags[edge], sides[edge]))
+        strokes = []
+        samples = iter(grid.curve_samples)
+        for edge, series in zip(self._stroke_edges, grid.series(self._stroke_edges), strict=True):
+            if grid.curved[edge]:
+                t = np.linspace(-1, 1, OUTLINE_SEGMENTS + 1)
+                strokes.append(Stroke(next(samples), t, Chebyshev(series), tags[edge], sides[edge]))
+            else:
+                start, end = grid.vertices[grid.edges[edge]]
+                strokes.append(Stroke.straight(start, end, tags[edge], sides[edge]))
         return strokes
+
+    @cached_property
+    def _stroke_edges(self) -> Int[ndarray, " strokes"]:
+        curved = self.mesh._grid.curved
+        return np.append(np.flatnonzero(self.fixed & ~curved), np.flatnonzero(curved))
 
     @property
     def dividers(self) -> Complex[ndarray, "dividers 2"]:
@@ -61,12 +67,25 @@ class Template:
     def parents(self, points: Complex[ndarray, " n"]) -> Int[ndarray, " n"]:
         return locate(self.mesh._grid, points)
 
-    def label(self, points: Complex[ndarray, " n"], _: list[Stroke]) -> Int[ndarray, " n"]:
-        return np.append(self.kinds, -1)[self.parents(points)]
+    def label(self, points: Complex[ndarray, " n"], strokes: list[Stroke]) -> Int[ndarray, " n"]:
+        return np.append(self.kinds, -1)[self._parents_between(strokes, points)]
+
+    def _parents_between(self, strokes: list[Stroke], points: Complex[ndarray, " n"]) -> Int[ndarray, " n"]:
+        """Like `parents`, as seen from the chords of `strokes`. A thin face may lie across the true curve."""
+        grid, cells = self.mesh._grid, self.parents(points).copy()
+        reach = 0.01 * grid.lengths[grid.curved].max(initial=1e-8 * grid.extent)
+        point, stroke, right = sides_of(strokes[: len(self._stroke_edges)], points, reach, 16 * grid.rounding)
+        # One face of a slit has the cell, and the other nothing.
+        beside = np.full(len(points), -1)
+        np.maximum.at(beside, point, grid.edge_cells[self._stroke_edges[stroke], right])
+        kinds = np.append(self.kinds, -1)
+        wrong = point[kinds[cells[point]] != kinds[beside[point]]]
+        cells[wrong] = beside[wrong]
+        return cells
 
     def named(self, result: Overlay) -> tuple[Mesh, Int[ndarray, " cells"]]:
         """The new cells as a mesh with the old names, and the old cell that each came from."""
-        parents = self.parents(result.anchors)
+        parents = self._parents_between(result.strokes, result.anchors)
         regions = {name: np.flatnonzero(np.isin(parents, cells)) for name, cells in self.mesh.regions.items()}
         curves = {name: np.flatnonzero(np.isin(result.tags, edges)) for name, edges in self.mesh.boundaries.items()}
         return Mesh._of(result.grid, regions, curves, self.mesh._screens), parents

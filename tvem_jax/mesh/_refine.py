@@ -29,7 +29,7 @@ def refine(
     Also returns the old cell that each new one came from.
     """
     grid, corners = template.mesh._grid, corners or {}
-    halves = [halving_line(shapely.make_valid(grid.polygons[cell], method="structure")) for cell in halve]
+    halves = [halving_line(_main_part(grid.polygons[cell])) for cell in halve]
     dividers = np.concatenate([template.dividers, *halves])
     webs = webs_of(grid, corners)
     tips = np.array([web.tip for web in webs], complex)
@@ -45,3 +45,8 @@ def refine(
 
     strokes = template.strokes()
     return template.named(overlay(Drawing(strokes, dividers, template.label, least_area, settled=len(strokes))))
+
+
+def _main_part(polygon: shapely.Geometry) -> shapely.Geometry:
+    """In a cusp, the chords of a cell's edges may cross."""
+    return max(shapely.get_parts(shapely.make_valid(polygon, method="structure")), key=shapely.area)

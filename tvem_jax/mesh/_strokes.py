@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
+from .._checks import as_xy
 from .._ragged import unroll
-from ._arcs import Path
+from ._arcs import Path, newton_step
 from ._kinks import kinks_of
 
 _TURN_PER_CHORD = 0.03  # radians
@@ -47,6 +48,32 @@ class Stroke:
         before, after = np.maximum(t - step, self.t[0]), np.minimum(t + step, self.t[-1])
         return (self.at(after) - self.at(before)) / (after - before)
 
+    def nearest(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
+        """For points close to the stroke, the parameters of the nearest points on it."""
+        import shapely
+
+        chord = self.chords.nearest(shapely.points(as_xy(points)))
+        share = newton_step(points - self.samples[chord], self.samples[chord + 1] - self.samples[chord]).clip(0, 1)
+        t = self.t[chord] + share * (self.t[chord + 1] - self.t[chord])
+        # Beside a cusp the velocity is tiny, and a free step would leap far away.
+        low, high = self.t[np.maximum(chord - 1, 0)], self.t[np.minimum(chord + 2, len(self.t) - 1)]
+        for _ in range(30 if self.path else 0):
+            offsets, velocities = points - self.at(t), self.velocity(t)
+            previous, t = t, np.clip(t + newton_step(offsets, velocities), low, high)
+            if (np.abs((t - previous) * velocities) <= 1e-6 * np.abs(offsets) + 4 * np.spacing(np.abs(points))).all():
+                break
+        return t
+
+    def distances(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
+        return np.abs(self.at(self.nearest(points)) - points)
+
+    @cached_property
+    def chords(self) -> Any:
+        """As a shapely search tree."""
+        import shapely
+
+        return shapely.STRtree(shapely.linestrings(as_xy(np.stack([self.samples[:-1], self.samples[1:]], axis=1))))
+
     @cached_property
     def sag(self) -> float:
         """A bound on the distance between the curve and its chords."""
@@ -72,6 +99,24 @@ def chords_of(strokes: list[Stroke]) -> tuple[Complex[ndarray, "n 2"], Float[nda
     ends = np.flatnonzero(position)[:, None] + np.array([-1, 0])
     samples, t = np.concatenate([s.samples for s in strokes]), np.concatenate([s.t for s in strokes])
     return samples[ends], t[ends], stroke[ends[:, 1]]
+
+
+def sides_of(
+    strokes: list[Stroke], points: Complex[ndarray, " n"], reach: float, tolerance: float
+) -> tuple[Int[ndarray, " found"], Int[ndarray, " found"], Int[ndarray, " found"]]:
+    """For points within `reach`: the point, the stroke of its nearest chord, and 0 on its left or 1 on its right.
+
+    Chords that are equally near all count. A point that is nearest to a vertex has no side.
+    """
+    import shapely
+
+    chords, _, stroke = chords_of(strokes)
+    tree, targets = shapely.STRtree(shapely.linestrings(as_xy(chords))), shapely.points(as_xy(points))
+    (near, _), distances = tree.query_nearest(targets, max_distance=reach, return_distance=True, all_matches=False)
+    row, chord = tree.query(targets[near], "dwithin", distance=distances + tolerance)
+    local = (points[near[row]] - chords[chord, 0]) / (chords[chord, 1] - chords[chord, 0])
+    abreast = (local.real > 0) & (local.real < 1)
+    return near[row[abreast]], stroke[chord[abreast]], (local.imag[abreast] < 0).astype(int)
 
 
 def strokes_along(name: str, path: Path, closed: bool) -> tuple[Stroke, ...]:

@@ -18,6 +18,7 @@ from ._strokes import segments_of
 from ._weld import fuse_close
 
 _WIDEST_SECTOR = np.radians(56)
+_INNERMOST = 2e5  # roundings; a smaller ring would be taken for its corner
 _TANGENT = 1e-3  # radians, within which edges leave a corner in one direction
 
 
@@ -58,8 +59,9 @@ def webs_of(grid: Grid, corners: Mapping[Corner, int]) -> list[Web]:
     for tip, group in groups.items():
         radii = np.array([reach_of(grid, corner) for corner in group])
         levels = np.max(np.array([corners[corner] for corner in group]) + np.log2(radii.max() / radii))
+        room = np.log2(radii.max() / (_INNERMOST * grid.rounding))
         angles = np.concatenate([corner.angles for corner in group])
-        webs.append(Web(tip, radii.max(), round(levels), np.sort(angles)))
+        webs.append(Web(tip, radii.max(), max(0, min(round(levels), int(room))), np.sort(angles)))
     return webs
 
 
