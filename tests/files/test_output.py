@@ -79,7 +79,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_bad_archives_name_the_cause(tmp_path):
     arrays = dict(np.load(RELEASED / "solution-1-plane.npz", allow_pickle=False))
-    header = json.loads(arrays["header"].tobytes()) | {"version": 2, "written_by": "9.0"}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 99, "written_by": "9.0"}
     np.savez(tmp_path / "newer.npz", **arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
     np.savez(tmp_path / "pickled.npz", **arrays | {"coefficients": np.array([print])})
     np.savez(tmp_path / "other.npz", a=1)

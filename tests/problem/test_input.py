@@ -23,7 +23,7 @@ OPEN = tv.Impedance(1)
         ({"k": {"watter": 1, "air": 1}}, "unknown region 'watter'. Did you mean 'water'. Known: 'water', 'air'"),
         ({"k": {"water": 1}}, "no value for region 'air'.*regions are 'water', 'air'"),
         ({"density": 0}, "density must be positive"),
-        ({"density": 1j}, "density must be real"),
+        ({"density": 1 - 1j}, "negative imaginary part, which is gain"),
         ({"boundary": {"west": OPEN}}, "unknown boundary 'west'.*'left', 'right', 'bottom', 'top'"),
         ({"boundary": {"left": OPEN, "right": OPEN}}, "no condition for 'bottom', 'top'"),
         ({"boundary": tv.Dirichlet}, "boundary must be Impedance"),

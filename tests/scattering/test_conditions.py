@@ -81,8 +81,7 @@ def test_sources_in_two_media_are_reciprocal():
     ("boundary", "incident", "message"),
     [
         (tv.Absorbing(), tv.PlaneWave(1), "meets 2 media.*tv.exact.interface"),
-        (tv.Absorbing(), tv.PointSource((0.1, 0)), "on a boundary or an interface"),
-        (tv.Absorbing(), tv.PointSource((1, 0.3)), "on a boundary or an interface"),
+        (tv.Dirichlet(), tv.PointSource((1, 0.3)), "on a sound-soft .* boundary, where it makes no field"),
         (tv.Dirichlet(), tv.PlaneWave(1), "no way in"),
     ],
 )

@@ -72,6 +72,11 @@ def test_a_corner_singularity_on_a_graded_mesh(condition):
     assert l2_error(one_medium(mesh, 5, tv.exact.corner(5), condition), 22) < 1e-8
 
 
+def forward_extinction(u, k, wave):
+    """By the optical theorem."""
+    return -np.sqrt(8 * np.pi / k) * (np.exp(0.25j * np.pi) * u.far_field(wave.angle) / wave.amplitude).real
+
+
 def several_obstacles():
     holes = {"soft": tv.Circle((-0.7, 0.3), 0.4), "hard": tv.Circle((0.6, 0.6), 0.35)}
     ellipse = tv.Curve(lambda t: np.column_stack([0.2 + 0.6 * np.cos(t), -0.7 + 0.45 * np.sin(t)]))
@@ -87,9 +92,10 @@ def several_obstacles():
 )
 def test_optical_theorem_and_reciprocity(make, lossy):
     factorization = tv.factorize(make(), 24)
-    scattering, absorption, extinction = factorization.solve().cross_sections()
-    assert scattering + absorption == pytest.approx(extinction, rel=1e-8)
-    assert absorption > 0.05 if lossy else abs(absorption) < 1e-8
+    u = factorization.solve()
+    scattering, absorption, extinction = u.cross_sections()
+    assert scattering + absorption == extinction == pytest.approx(forward_extinction(u, 5, make().incident), rel=1e-8)
+    assert absorption > 0.05 if lossy else absorption == 0
     angles = np.array([0.3, 1.9, 4.4])
     table = np.array([factorization.solve(incident=tv.PlaneWave(angle)).far_field(angles + np.pi) for angle in angles])
     assert distance(table, table.T) < 1e-8
@@ -99,8 +105,7 @@ def test_touching_discs_conserve_energy():
     regions = {"a": tv.Circle((-0.5, 0), 0.5), "b": tv.Circle((0.4, 0), 0.4)}
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 1.6), regions)
     u = tv.solve(tv.Problem(mesh, {"background": 4, "a": 6, "b": 5}, tv.Radiating(), incident=tv.PlaneWave(1)), 24)
-    scattering, _, extinction = u.cross_sections()
-    assert scattering == pytest.approx(extinction, rel=1e-8)
+    assert u.cross_sections().scattering == pytest.approx(forward_extinction(u, 4, tv.PlaneWave(1)), rel=1e-8)
 
 
 def test_the_scattering_cross_section_of_a_disc():

@@ -19,8 +19,8 @@ _GROSS, _SLIGHT = 1e-2, 1e-9  # relative misfits that are refused, and that get 
 
 def check_background(field: Field, domain: Domain, open_edges: Int[ndarray, " n"]) -> None:
     """Only beside the open boundary: farther in, a cell may be an obstacle that the field knows nothing of."""
-    if domain.pieces is not None and domain.pieces.edge_origins is not None:
-        domain, open_edges = domain.pieces, np.flatnonzero(np.isin(domain.pieces.edge_origins, open_edges))
+    if (pieces := domain.pieces) is not None and pieces.edge_origins is not None:
+        domain, open_edges = pieces, np.flatnonzero(np.isin(pieces.edge_origins, open_edges))
     grid = domain.grid
     cells = grid.neighbours[open_edges, 0]
     media = (cells[domain.k[cells] == k] for k in np.unique(domain.k[cells]))

@@ -39,7 +39,7 @@ class Boundary:
                 panels = Panels.on_boundary(space.domain, edges, nodes_for(grid, edge_space, edges))
                 self.parts[index] = Tested(panels, edge_space)
         self._data = {index: BoundaryData(part.panels, _SCANNED) for index, part in self.parts.items()}
-        self._circle = self._data[radiating[0]] if radiating else None
+        self._radiating = radiating
         self._conditions, self._k_beside = conditions, space.domain.k[grid.neighbours[:, 0]]
 
     def fixed(self, n_dofs: int) -> Bool[ndarray, " dofs+1"]:
@@ -86,10 +86,11 @@ class Boundary:
 
     def incident_on_circle(self, incoming: Incoming | None) -> Complex[ndarray, " dofs"]:
         """What the unknowns on the radiating circle hold besides the scattered field."""
-        assert self.radiation is not None and self._circle is not None
+        assert self.radiation is not None
         tested = self.radiation.tested
         unknowns = np.zeros((tested.space.n_dofs + 1, 1), complex)
-        scatter_add(unknowns, tested.dofs, times(tested.unknowns, self._circle.of(CIRCLE_TRACE, incoming)[..., None]))
+        values = self._data[self._radiating[0]].of(CIRCLE_TRACE, incoming)
+        scatter_add(unknowns, tested.dofs, times(tested.unknowns, values[..., None]))
         return unknowns[self.radiation.dofs, 0]
 
 

@@ -36,7 +36,9 @@ def free_poles(site: Site, own: Pole, home: int, hard: Bool[ndarray, " edges"]) 
         return ()
     start, end = grid.vertices[grid.edges[floor[grid.lengths[floor].argmax()]]]
     mirrored = start + np.conj((own.position - start) / (end - start)) * (end - start)
-    return free, free._replace(position=complex(mirrored), strength=free.strength * (1 if hard[floor[0]] else -1))
+    return free, free._replace(
+        position=complex(mirrored), residue=0, strength=free.strength * (1 if hard[floor[0]] else -1)
+    )
 
 
 def _open_view(site: Site, position: complex) -> float:

@@ -24,7 +24,7 @@ from .sources import Site
 class Incoming:
     """An incident field. The cells' waves stand for the total field less the `lifted` poles.
 
-    If no open boundary touches the medium of a source, it is *enclosed*: all that leaves the medium counts as scattered.
+    A source whose medium touches no open boundary is *enclosed*: all that leaves the medium counts as scattered.
     """
 
     source: Field | Source

@@ -26,8 +26,13 @@ class Pole(NamedTuple):
     k: complex
     strength: complex
     cells: Bool[ndarray, " cells"]
+    residue: complex = 0  # what rounding took from the position; a hair from a wall, an image must be exact
 
-    def parts(self, offsets: Complex[ndarray, "*shape"], count: int) -> Complex[ndarray, "count *shape"]:
+    def moved(self, step: complex) -> Pole:
+        position = self.position + step
+        return self._replace(position=position, residue=self.residue + step - (position - self.position))
+
+    def parts(self, offsets: Complex[ndarray, "*shape"], count: int) -> Complex[ndarray, count *shape]:
         """At `offsets` from the pole: the value, and with three parts its x and y derivatives."""
         from scipy.special import hankel1
 
@@ -54,12 +59,12 @@ def traces_of(poles: Sequence[Pole], panels: Panels) -> Complex[ndarray, "2 pane
             result[:, far] += _along(pole.parts(panels.points[far] - pole.position, 3), panels.normals[far])
         if near.any():
             rule = GradedRule(panels.only(near), pole.position)
-            samples = _along(pole.parts(rule.offsets(pole.position), 3), rule.normals)
+            samples = _along(pole.parts(rule.offsets(pole), 3), rule.normals)
             result[:, near] += projected(samples, rule.rows, rule.local, rule.shares, nodes)
     return result
 
 
-def _along(parts: Complex[ndarray, "3 *shape"], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, "2 *shape"]:
+def _along(parts: Complex[ndarray, 3 *shape], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, 2 *shape]:
     return np.stack([parts[0], parts[1] * normals.real + parts[2] * normals.imag])
 
 
@@ -95,11 +100,12 @@ class GradedRule:
         on_left = self._panels.grid.edge_cells[self._edges, 0] == self.cells
         return np.where(on_left, -1j, 1j)[:, None] * np.sign(self._velocities)
 
-    def offsets(self, origin: complex) -> Complex[ndarray, "intervals nodes"]:
-        """`points` - `origin`, without cancellation."""
+    def offsets(self, pole: Pole) -> Complex[ndarray, "intervals nodes"]:
+        """`points` less the pole's position, without cancellation."""
         grid, ends = self._panels.grid, np.where(self._feet > 0, 1.0, -1.0)
         vertices = grid.vertices[grid.edges[self._edges, (ends[:, 0] > 0).astype(int)], None]
-        return (vertices - origin) + self._chords(ends, self._feet - ends) + self._chords(self._feet, self._steps)
+        feet = (vertices - pole.position) + self._chords(ends, self._feet - ends) - pole.residue
+        return feet + self._chords(self._feet, self._steps)
 
     def _chords(
         self, starts: Float[ndarray, "intervals 1"], steps: Float[ndarray, "intervals n"]

@@ -23,7 +23,8 @@ Sampler = Callable[[Panels], Complex[ndarray, "panels nodes"]]
 
 _NEGLIGIBLE = 1e-13  # an interval's error in the integral over its panel, beside the data's mean size
 _MOST_SAMPLES = 200_000  # noisy data is rough on every scale
-_SHORTEST = 1e4  # roundings of the coordinates
+# In roundings of the coordinates. Data may be infinite at a corner, so no node may be rounded onto it.
+_SHORTEST, _CLEARANCE = 3e4, 16
 
 
 class _Intervals(NamedTuple):
@@ -53,8 +54,8 @@ class Scan:
         stops = np.linspace(-1, 1, self._divisions + 1)
         self._rows = np.repeat(np.arange(len(lengths)), self._divisions)
         self._bounds = np.tile(np.column_stack([stops[:-1], stops[1:]]), (len(lengths), 1))
+        self._rounding = panels.grid.rounding * 2 / lengths  # in each panel's parameter
         self._first = self._panels_on(self._rows, self._bounds)
-        self._shortest = _SHORTEST * panels.grid.rounding * 2 / lengths
 
     def resolved(self, sampler: Sampler) -> Complex[ndarray, "panels nodes"]:
         return self._projection(self._intervals(sampler))
@@ -91,7 +92,7 @@ class Scan:
 
     def _projection(self, intervals: _Intervals) -> Complex[ndarray, "panels nodes"]:
         if len(intervals.rows) == len(self._rows):
-            return intervals.samples.reshape(len(self._shortest), -1) @ _even_projector(self._divisions, self._nodes)
+            return intervals.samples.reshape(len(self._rounding), -1) @ _even_projector(self._divisions, self._nodes)
         return projected(intervals.samples[None], intervals.rows, *intervals.rule(), self._nodes)[0]
 
     def _intervals(self, sampler: Sampler) -> _Intervals:
@@ -101,19 +102,22 @@ class Scan:
         while len(intervals.rows) < most:
             widths = np.diff(intervals.bounds)[:, 0]
             size = np.bincount(intervals.rows, np.abs(intervals.samples).mean(axis=1) * widths).max()
-            errors = intervals.errors * widths * (widths > self._shortest[intervals.rows])
+            shortest = _SHORTEST * self._rounding[intervals.rows]
+            errors = intervals.errors * widths * (widths > 4 * shortest)
             # The worst come first, so that noise does not use up the samples that a peak needs.
             rough = errors > max(_NEGLIGIBLE * size, 1e-3 * errors.max())
             if not rough.any():
                 break
-            rows, bounds = _divided(intervals.only(rough))
+            rows, bounds = _divided(intervals.only(rough), shortest[rough])
             finer = _sampled(sampler, self._panels_on(rows, bounds), rows, bounds)
             intervals = _Intervals(*map(np.concatenate, zip(intervals.only(~rough), finer, strict=True)))
         return intervals.only(np.lexsort((intervals.bounds[:, 0], intervals.rows)))
 
     def _panels_on(self, rows: Int[ndarray, " n"], bounds: Float[ndarray, "n 2"]) -> Panels:
         """With a node just inside each end too, since a jump may lie beyond the outermost Gauss node."""
-        return self.panels.stretches(rows, bounds, (_checked_nodes(self._nodes)[0], np.zeros(self._nodes + 2)))
+        limits = 1 - np.minimum(2 * _CLEARANCE * self._rounding[rows, None] / np.diff(bounds), 0.5)
+        nodes = np.clip(_checked_nodes(self._nodes)[0], -limits, limits)
+        return self.panels.stretches(rows, bounds, (nodes, np.zeros(self._nodes + 2)))
 
 
 def _sampled(sampler: Sampler, panels: Panels, rows: Int[ndarray, " n"], bounds: Float[ndarray, "n 2"]) -> _Intervals:
@@ -122,12 +126,12 @@ def _sampled(sampler: Sampler, panels: Panels, rows: Int[ndarray, " n"], bounds:
     return _Intervals(rows, bounds, samples[:, 1:-1], misfits)
 
 
-def _divided(intervals: _Intervals) -> tuple[Int[ndarray, " n"], Float[ndarray, "n 2"]]:
+def _divided(intervals: _Intervals, shortest: Float[ndarray, " intervals"]) -> tuple[Int[ndarray, " n"], Float[ndarray, "n 2"]]:
     """In three: at the middle, and at the oddest sample, so that a peak that one node saw is seen again."""
     samples, (low, high) = intervals.samples, intervals.bounds.T
     oddest = np.abs(samples - samples.mean(axis=1, keepdims=True)).argmax(axis=1)
     cut, middle = intervals.rule()[0][np.arange(len(low)), oddest], (low + high) / 2
-    cut = np.where(np.abs(cut - middle) < 1e-3 * (high - low), (low + middle) / 2, cut)
+    cut = np.where(np.abs(cut - middle) < shortest, (low + middle) / 2, cut.clip(low + shortest, high - shortest))
     stops = np.sort(np.column_stack([low, middle, cut, high]))
     return np.repeat(intervals.rows, 3), np.stack([stops[:, :-1], stops[:, 1:]], axis=-1).reshape(-1, 2)
 

@@ -18,7 +18,7 @@ from .._errors import InputError
 from .._problem.fields import PointSource
 from .._spaces.domain import Domain
 from ..mesh._corners import corners_of
-from ..mesh._nearest import feet_of, frames_at
+from ..mesh._nearest import feet_of, frames_at, nearest_edge
 from .poles import Pole
 
 _NUDGE = 200  # roundings of the coordinates, by which a source on a wall is moved into the medium
@@ -67,8 +67,8 @@ class Site:
     @cached_property
     def _nearest(self) -> tuple[int, float, float]:
         """The nearest barrier, the parameter of its nearest point, and the distance."""
+        edge = nearest_edge(self.domain.grid, self.position, self.barriers)
         t, distances = feet_of(self.domain.grid, self.position)
-        edge = int(np.where(self.barriers, distances, np.inf).argmin())
         return edge, float(t[edge]), float(distances[edge])
 
     @cached_property
@@ -121,7 +121,7 @@ class Site:
         distances = feet_of(grid, position).distances
         tolls, beyond = np.where(self.barriers, np.inf, distances)[grid.side_edge], grid.neighbours[grid.side_edge]
         # For each cell, the least distance from the pole within which a path from `cell` can stay.
-        detours, previous = np.where(np.arange(grid.n_cells) == cell, 0, np.inf), None
+        detours, previous = np.where(np.arange(grid.n_cells) == cell, 0, np.inf), np.empty(0)
         while not np.array_equal(detours, previous):
             through = np.maximum(detours[beyond].min(axis=1), tolls)
             detours, previous = np.minimum(detours, grid.over_sides(np.minimum, through)), detours
@@ -132,19 +132,19 @@ class Site:
         grid = self.domain.grid
         return grid.over_sides(np.minimum, feet_of(grid, point).distances[grid.side_edge])
 
-    def _image(self, own: Pole, position: complex, share: complex) -> Pole:
+    def _image(self, own: Pole, step: complex, share: complex) -> Pole:
         """Behind a thin wall the domain goes on, and an image must keep clear of it."""
         from ..mesh._locate import locate
 
-        grid, gap = self.domain.grid, abs(position - own.position)
-        limits = np.maximum(self._cell_distances(own.position), gap / 2) / 2
+        grid, position = self.domain.grid, own.position + step
+        limits = np.maximum(self._cell_distances(own.position), abs(step) / 2) / 2
         cells = own.cells & (self._cell_distances(position) >= limits - self.on_barrier * self._touching)
         if not self.on_barrier and (holder := locate(grid, np.array([position]))[0]) >= 0:
             cells[holder] = False
-        return Pole(position, own.k, share * self.source.amplitude, cells)
+        return own.moved(step)._replace(strength=share * self.source.amplitude, cells=cells)
 
     def _images(self, own: Pole) -> tuple[Pole, ...]:
-        """Those of electrostatics, which are exact at a flat hard or soft wall and leave a weaker singularity elsewhere."""
+        """Those of electrostatics: exact at a flat hard or soft wall, and leaving a weaker singularity elsewhere."""
         grid, (edge, t, distance) = self.domain.grid, self._nearest
         foot, velocity, curvature = (part.item() for part in frames_at(grid, np.array([edge]), np.array([t])))
         offset = (self.position - foot) / np.sign(velocity)
@@ -157,8 +157,8 @@ class Site:
         gain = 0 if self.soft[edge] else self._gain([_Wedge(cell, np.pi, 0) for cell in (here, *others)])
         if gain is None:
             return ()
-        mirrored = foot - (self.position - foot) / (1 - bend)  # in the circle of curvature
-        return self._image(own, mirrored, gain - 1), *(self._pole(own.position, cell, gain) for cell in others)
+        step = -1j * np.sign(velocity) * offset.imag * (1 + 1 / (1 - bend))  # a reflection in the circle of curvature
+        return self._image(own, step, gain - 1), *(self._pole(own.position, cell, gain) for cell in others)
 
     def _gain(self, wedges: list[_Wedge]) -> complex | None:
         """How many times its free field a source makes from the tip of the first wedge; None if that is infinite."""
@@ -180,11 +180,13 @@ class Site:
             raise self._refusal("at a cusp, or where densities of opposite signs cancel. Move it into one medium")
         nudge = _NUDGE * grid.rounding * home.bisector / (np.sin(home.opening / 2) if home.opening < 6.2 else 1)
         if not mirrors[edges].any():
-            return Placed(home.cell, (self._pole(point + nudge, home.cell, 1),))
+            return Placed(home.cell, (self._pole(point, home.cell, 1).moved(nudge),))
         total = 2 * np.pi / sum(wedge.opening for wedge in wedges)
-        own = self._pole(point + nudge, home.cell, total / gain)
-        images = [self._image(own, point - nudge, total - total / gain)] if home.opening < 6.2 else []
-        return Placed(home.cell, (own, *images, *(self._pole(own.position, wedge.cell, total) for wedge in wedges[1:])))
+        own = self._pole(point, home.cell, total / gain).moved(nudge)
+        images = [self._image(own, -2 * nudge, total - total / gain)] if home.opening < 6.2 else []
+        return Placed(
+            home.cell, (own, *images, *(self._pole(point, wedge.cell, total).moved(nudge) for wedge in wedges[1:]))
+        )
 
     def _wedges(self) -> tuple[complex, list[_Wedge]]:
         """The point of the barrier that the source lies on, and the wedges about it."""
@@ -198,6 +200,8 @@ class Site:
                 bisectors = np.exp(1j * (corner.angles + corner.openings / 2))
                 wedges = map(_Wedge, corner.cells, corner.openings, bisectors)
                 return complex(grid.vertices[corner.vertex]), [wedge for wedge in wedges if wedge.cell >= 0]
+        if abs((end := complex(grid.vertices[grid.edges[edge, int(t > 0)]])) - point) <= self._touching:
+            point = end
         sides = zip(grid.edge_cells[edge].tolist(), (1j, -1j), strict=True)
         return point, [_Wedge(cell, np.pi, turn * np.sign(velocity)) for cell, turn in sides if cell >= 0]
 

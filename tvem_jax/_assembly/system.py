@@ -23,7 +23,7 @@ from .poles import traces_of
 
 
 class Lift(NamedTuple):
-    """Where a lifted pole ends, the unknowns include it: they hold `offsets` more than the left or right cell's waves."""
+    """Where a lifted pole ends, the unknowns include it: they hold `offsets` more than the waves on either side."""
 
     offsets: Complex[ndarray, "dofs+1 2"]
     load: Complex[ndarray, "dofs+1 1"]

@@ -76,7 +76,7 @@ def _medium(table: Table, wave: Table) -> Medium:
             raise InputError(f"{name} needs a frequency: add it to a [wave] table.")
         omega = 2 * np.pi * wave.get("frequency", _checks.positive)
         k = omega * materials.slowness(name, value) if key == "sound_speed" else _vacuum_k(wave) * value
-    density = _checks.passive(table.name("density"), table.get("density", complex_number, 1.0))
+    density = _checks.passive(table.name("density"), table.get("density", complex_number, 1 + 0j))
     return Medium(_checks.wave_number(name if key == "k" else f"k from {name}", k), density)
 
 

@@ -140,7 +140,9 @@ def _unpack_domain(
 def _pack_incoming(incoming: Incoming, arrays: dict[str, ndarray]) -> dict[str, Any]:
     source = incoming.source
     if incoming.lifted:
-        arrays["incident/poles"] = np.array([pole[:3] for pole in incoming.lifted])
+        arrays["incident/poles"] = np.array(
+            [(pole.position, pole.k, pole.strength, pole.residue) for pole in incoming.lifted]
+        )
         arrays["incident/pole_cells"] = np.array([pole.cells for pole in incoming.lifted])
     arrays["incident/k"] = np.array(incoming.k)
     if not isinstance(source, Field):
@@ -161,7 +163,7 @@ def _unpack_incoming(
     poles, home = [], header.get("home", -1)
     if "incident/poles" in arrays:
         rows = zip(arrays["incident/poles"].tolist(), arrays["incident/pole_cells"], strict=True)
-        poles = [Pole(position, own_k, strength, cells) for (position, own_k, strength), cells in rows]
+        poles = [Pole(position, own_k, size, cells, residue) for (position, own_k, size, residue), cells in rows]
     elif "incident/lifted" in arrays:  # version 1 has the source's own pole alone
         from ..mesh._locate import locate
 

@@ -16,6 +16,7 @@ from .._assembly.data import CIRCLE_TRACE, BoundaryData
 from .._assembly.panels import Panels
 from .._assembly.poles import traces_of
 from .._assembly.radiation import Outgoing
+from .._errors import AccuracyWarning, warn
 from .._problem.problem import Problem, condition_of_edges
 from .._spaces.domain import Domain
 from ..mesh._quadrature import cell_rules
@@ -43,10 +44,17 @@ def estimate_of(
 ) -> Estimate:
     domain, waves = expansion.domain, expansion.waves
     intensities = _mean_squares(expansion)
-    norm = float(intensities @ domain.grid.areas)
+    local = _local_squares(expansion, problem, outgoing)
+    norm = float(intensities @ domain.grid.areas) or float(local.sum())  # the loads may have missed all data
     if norm == 0:
+        if not all(condition._smooth for condition in problem._conditions):
+            warn(
+                f"The field is zero, since the boundary data is zero at all {_SCANNED:,} points that were sampled. "
+                "If it is not zero on some narrow stretch, put vertices at that stretch's ends.",
+                AccuracyWarning,
+            )
         return Estimate(0.0, np.zeros(len(waves.k)), 0.0, np.zeros(len(waves.k)), 0.0)
-    local = _local_squares(expansion, problem, outgoing) / norm
+    local /= norm
     # The error in energy shifts the problem's resonances, and the nearest one turns that into an L2 error.
     energy = local * (waves.stiffness / np.abs(waves.k)) ** 2
     pollution = min(1.0, _POLLUTION * energy.sum() / resonance_distance)

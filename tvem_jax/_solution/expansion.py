@@ -57,7 +57,7 @@ class Expansion:
         return self.incoming.lifted if self.incoming is not None else ()
 
     def total(
-        self, cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int = 1
+        self, cells: Int[ndarray, " n"], points: Complex[ndarray, n *nodes], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
         result = self.smooth(cells, points, parts)
         if self.incoming is not None and self.poles and isinstance(source := self.incoming.source, PointSource):
@@ -84,7 +84,7 @@ class Expansion:
 
 
 def poles_at(
-    poles: Sequence[Pole], cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int
+    poles: Sequence[Pole], cells: Int[ndarray, " n"], points: Complex[ndarray, n *nodes], parts: int
 ) -> Complex[ndarray, "parts n *nodes"]:
     result = np.zeros((parts, *points.shape), complex)
     for pole in poles:

@@ -21,7 +21,6 @@ from ..mesh._quadrature import cell_rules
 from .expansion import Expansion, slopes_of
 from .integrals import cell_orders, edge_nodes
 
-
 # Fitted on closed forms: the share of its bound that an error has after the integration, which averages it out.
 _IN_CELLS, _IN_GRADIENTS, _AT_WALLS, _CARRIED = 0.05, 0.01, 0.1, 0.02
 
@@ -101,7 +100,9 @@ def cell_losses(
     squares = np.zeros((2, len(cells)))
     for rule in cell_rules(domain.grid, np.where(cells, orders, 1)) if cells.any() else ():
         if (own := cells[rule.cells]).any():
-            parts = np.nan_to_num(np.abs(expansion.total(rule.cells[own], rule.points[own], 3)) ** 2) * rule.weights[own]
+            parts = (
+                np.nan_to_num(np.abs(expansion.total(rule.cells[own], rule.points[own], 3)) ** 2) * rule.weights[own]
+            )
             for total, part in zip(squares, (parts[0], parts[1] + parts[2]), strict=True):
                 total += np.bincount(rule.cells[own], part.sum(axis=1), len(cells))
     rates = np.stack([(domain.k**2 / domain.density).imag, -(1 / domain.density).imag]) * cells
@@ -149,6 +150,6 @@ def _products(expansion: Expansion, edges: Int[ndarray, " n"], cells: Int[ndarra
         rows = rule.rows
         for pole in expansion.poles:
             held = pole.cells[rule.cells]
-            parts[:, held] += pole.parts(rule.offsets(pole.position)[held], 3)
+            parts[:, held] += pole.parts(rule.offsets(pole)[held], 3)
     products = np.sum(parts[0].conj() * np.stack([parts[0], slopes_of(parts, normals)]) * weights, axis=2)
     return np.add.reduceat(products, np.searchsorted(rows, np.arange(len(edges))), axis=1)

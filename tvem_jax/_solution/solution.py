@@ -21,8 +21,8 @@ from ..mesh._mesh import Mesh
 from .estimate import Estimate
 from .expansion import Expansion
 from .integrals import Errors, errors_of
-from .power import named_flux, outflow
 from .outputs import Output, circle_edges, far_output, power_output
+from .power import named_flux, outflow
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -211,13 +211,20 @@ class Solution:
 
     def _vouch(self, what: str, output_for: Callable[[float], Output | None]) -> None:
         """Warn if a quantity is so small beside the field that it is far less accurate."""
-        tol, output = self._statistics.tol, output_for(self._size if self._statistics.tol is None else self._estimate.size)
+        tol, output = (
+            self._statistics.tol,
+            output_for(self._size if self._statistics.tol is None else self._estimate.size),
+        )
         if output is None or (tol is None and output.gain < _HARMLESS_GAIN):
             return
         limit = max(_ROUGH_OUTPUT, 100 * self.estimate) if tol is None else _SLACK * max(tol, self.estimate)
         if (error := output.error(self._estimate)) > limit:
             rounded = 2 * output.floor(self._estimate) > error
-            remedy = "Rounding error allows no less." if rounded else f"A {'smaller tol' if tol else 'higher degree'} lowers it."
+            remedy = (
+                "Rounding error allows no less."
+                if rounded
+                else f"A {'smaller tol' if tol else 'higher degree'} lowers it."
+            )
             warn(
                 f"{what} is small beside the field, so its estimated error is {error:.0e} of its own size, where the "
                 f"field's is {self.estimate:.0e}. {remedy}",

@@ -31,7 +31,7 @@ _PATIENCE = 4  # steps in which the estimate must halve
 
 def is_accurate(solution: Solution, options: Options) -> bool:
     tol = options.tol or DEFAULT_TOLERANCE
-    return solution.estimate <= _SAFETY * tol and np.linalg.norm(_errors(solution, tol)) <= _SAFETY * tol
+    return bool(np.linalg.norm(_errors(solution, tol)) <= _SAFETY * tol)
 
 
 def _errors(solution: Solution, tol: float) -> Float[ndarray, " cells"]:

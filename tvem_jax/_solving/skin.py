@@ -62,11 +62,16 @@ def _skin(problem: Problem, domain: Domain, cells: Bool[ndarray, " cells"], tol:
 
 
 def _beside(skins: list[Band], domain: Domain, clear: Bool[ndarray, " cells"]) -> list[Band]:
-    """Widening rows in the other media. A large cell would hold the unknowns of many short edges in one dense matrix."""
+    """Widening rows in the other media, where a large cell would hold many short edges in one dense matrix."""
     grid, finest = domain.grid, min(skins, key=lambda skin: skin.widths[0])
     edges = np.unique(np.concatenate([skin.edges for skin in skins]))
     edges = edges[grid.over_neighbours(clear)[edges]]
-    if not len(edges) or (rows := int(np.emath.logn(_WIDENING, grid.lengths[edges].max() / (3 * finest.widths[0])))) < 1:
+    if (
+        not len(edges)
+        or (rows := int(np.emath.logn(_WIDENING, grid.lengths[edges].max() / (3 * finest.widths[0])))) < 1
+    ):
         return []
     widths = finest.widths[0] * _WIDENING ** np.arange(1, rows + 1)
-    return [finest._replace(cells=clear, edges=edges, points=np.empty(0, complex), depths=np.cumsum(widths), widths=widths)]
+    return [
+        finest._replace(cells=clear, edges=edges, points=np.empty(0, complex), depths=np.cumsum(widths), widths=widths)
+    ]

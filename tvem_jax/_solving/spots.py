@@ -1,4 +1,4 @@
-"""Points of boundaries and interfaces that are no corners, and yet may be singular: beside a source, or in rough data."""
+"""Points of boundaries and interfaces that may be singular without being corners: by a source, or in rough data."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .._problem.problem import Problem, condition_of_edges
 from .._spaces.domain import Domain
 from ..mesh._corners import Corner, corners_of
 from ..mesh._insert import with_vertex
-from ..mesh._nearest import feet_of
+from ..mesh._nearest import feet_of, nearest_edge
 
 _CLOSE = 0.3  # cell radii, within which a source needs grading toward it
 _ROUGH = 1e-3  # the share of the data that polynomials of high degree must leave
@@ -33,8 +33,8 @@ def with_spots(problem: Problem, domain: Domain, cells: Bool[ndarray, " cells"])
     found: dict[int, float] = {}
     for point, size in [*_beside_source(problem, domain, cells), *_in_data(problem, domain, cells)]:
         grid, barriers = domain.grid, _barriers(domain)
-        t, distances = feet_of(grid, point)
-        edge = int(np.where(barriers & cells[grid.neighbours].any(axis=1), distances, np.inf).argmin())
+        t = feet_of(grid, point).t
+        edge = nearest_edge(grid, point, barriers & grid.over_neighbours(cells))
         end = int(grid.edges[edge, int(t[edge] > 0)])
         # Rings about a vertex serve a spot close to it too, until they are as small as the gap.
         if (gap := abs(grid.vertices[end] - point)) < max(size, 0.02 * grid.lengths[edge]):
@@ -54,9 +54,9 @@ def _barriers(domain: Domain) -> Bool[ndarray, " edges"]:
 
 def _beside_source(problem: Problem, domain: Domain, cells: Bool[ndarray, " cells"]) -> Iterator[Spot]:
     if isinstance(problem.incident, PointSource):
-        grid = domain.grid
-        t, distances = feet_of(grid, complex(*problem.incident.position))
-        edge = np.where(_barriers(domain), distances, np.inf).argmin(keepdims=True)
+        grid, position = domain.grid, complex(*problem.incident.position)
+        t, distances = feet_of(grid, position)
+        edge = np.array([nearest_edge(grid, position, _barriers(domain))])
         beside = grid.neighbours[edge]
         if cells[beside].any() and distances[edge] < _CLOSE * grid.radii[beside].max():
             yield Spot(grid.trace(edge, t[edge])[0].item(), distances[edge].item())

@@ -104,8 +104,8 @@ def warn_if_far_too_low(waves: Waves) -> None:
     errors, growth = truncation_errors(waves), waves.k.imag * waves.radii * waves.lit
     if growth.max() > _SPOILT:
         warn(
-            f"The field decays by exp(-{growth.max():.3g}) within the radius of cell {growth.argmax()}, which no degree "
-            "resolves. Give tol instead: it meshes the skin of a lossy medium.",
+            f"The field decays by exp(-{growth.max():.3g}) within the radius of cell {growth.argmax()}, which no "
+            "degree resolves. Give tol instead: it meshes the skin of a lossy medium.",
             AccuracyWarning,
         )
     elif errors.max() > 0.2:

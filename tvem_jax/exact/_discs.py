@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import as_xy
-from .._problem.fields import SmoothField, PlaneWave, field_from_formulas
+from .._problem.fields import PlaneWave, SmoothField, field_from_formulas
 
 # Z_(m-1), Z_m and Z_(m+1) for each order m, all three in the scale of that order.
 Radial = tuple[Complex[ndarray, "orders n"], Complex[ndarray, "orders n"], Complex[ndarray, "orders n"]]

@@ -34,7 +34,9 @@ class Band(NamedTuple):
     widths: Float[ndarray, " rows"]
 
 
-def with_bands(template: Template, bands: Sequence[Band]) -> tuple[Mesh, Int[ndarray, " cells"], Bool[ndarray, " cells"]]:
+def with_bands(
+    template: Template, bands: Sequence[Band]
+) -> tuple[Mesh, Int[ndarray, " cells"], Bool[ndarray, " cells"]]:
     """The new mesh, the old cell that each cell came from, and the cells that lie in a row. Bands share no cells."""
     grid = template.mesh._grid
     owners = grid.neighbours[~template.fixed, 0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from ._grid import Grid
@@ -20,6 +20,15 @@ class Feet(NamedTuple):
 
 def feet_of(grid: Grid, point: complex) -> Feet:
     return grid.memo(("feet", point), lambda: _feet(grid, point))
+
+
+def nearest_edge(grid: Grid, point: complex, among: Bool[ndarray, " edges"]) -> int:
+    """Of the two faces of a slit, the one that is turned toward the point."""
+    t, distances = feet_of(grid, point)
+    edges = np.flatnonzero(among & (distances <= distances[among].min() + 100 * grid.rounding))
+    feet, velocities, _ = frames_at(grid, edges, t[edges])
+    facing = grid.edge_cells[edges, (((point - feet) * velocities.conj()).imag < 0).astype(int)] >= 0
+    return int(edges[np.lexsort((distances[edges], ~facing))[0]])
 
 
 def _feet(grid: Grid, point: complex) -> Feet:
