@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from .. import _checks
 from .._checks import as_xy, show_point
-from .._errors import InputError
+from .._errors import InputError, warn
 from .._ragged import offsets_of, successors, unroll
 from ._grid import Bulges, Grid
 from ._weld import Seams, drop_repeats, fuse_null_edges, welded
@@ -31,8 +31,12 @@ def checked_grid(points: Any, cells: Any, *, weld: bool, bulges: Bulges | None =
     _check_edges_unshared(grid)
     if weld:
         grid, seams = welded(grid, seams)
+        if seams.chains:
+            _check_seams(grid)
         _check_edges_unshared(grid)
     _check_outline(grid)
+    for remark in seams.remarks:
+        warn(remark)
     return grid, seams
 
 
@@ -93,8 +97,24 @@ def _check_simple(grid: Grid) -> None:
         )
 
 
+def _check_seams(grid: Grid) -> None:
+    """A cell that is thinner than the overlap along a curved seam is folded by its new vertices."""
+    import shapely
+
+    valid = shapely.is_valid(grid.polygons) & (grid.areas > 0)
+    if not valid.all():
+        cell = int(valid.argmin())
+        raise InputError(
+            f"cells: cell {cell}, near {show_point(grid.vertices[grid.corners[grid.offsets[cell]]])}, is too thin "
+            "to be welded to its neighbours; give both sides of the seam the same nodes."
+        )
+
+
 def _overlap(first: int, second: int, where: complex) -> InputError:
-    return InputError(f"cells: cells {first} and {second} overlap near {show_point(where)}; remove or fix one.")
+    return InputError(
+        f"cells: cells {first} and {second} overlap near {show_point(where)}; remove or fix one. "
+        "If their parts were meshed apart, give both sides of the seam the same nodes."
+    )
 
 
 def _check_edges_unshared(grid: Grid) -> None:

@@ -6,25 +6,27 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Complex, Int
 from numpy import ndarray
 
-from .._checks import as_xy
-from .._errors import warn
-from .._ragged import offsets_of, successors, unroll
+from .._checks import as_xy, show_point
+from .._ragged import offsets_of, successors
 from ._arcs import nearest_parameter, sub_bulge
+from ._curved_seams import seam_vertices
 from ._grid import Bulges, Grid
-
-# Of the local cell thickness. Files that keep six digits leave gaps nearly this wide.
-_GAP = 1e-4
+from ._rim import Beside, Rim, chains_of, lowest_linked, rim_sides, vertex_reach, vertices_beside
 
 
 @dataclass(frozen=True)
 class Seams:
-    """What welding did: each vertex's replacement, and the chain that replaces each divided edge."""
+    """What welding did: each vertex's replacement, and the chain that replaces each divided edge.
+
+    `remarks` is what the user must hear, once the result has proved valid.
+    """
 
     vertex: Int[ndarray, " vertices"]
     chains: dict[tuple[int, int], list[int]]
+    remarks: tuple[str, ...] = ()
 
     def renumber(self, bulges: Bulges) -> Bulges:
         return {(int(self.vertex[a]), int(self.vertex[b])): bulge for (a, b), bulge in bulges.items()}
@@ -34,18 +36,6 @@ class Seams:
         ordered = np.sort(self.vertex[pairs], axis=1).tolist()
         links = [link for a, b in ordered for link in pairwise(self.chains.get((a, b), (a, b)))]
         return np.array(links, dtype=int).reshape(-1, 2)
-
-
-def lowest_linked(count: int, pairs: Int[ndarray, "n 2"]) -> Int[ndarray, " count"]:
-    """For each index, the lowest one that `pairs` link it to."""
-    if not len(pairs):
-        return np.arange(count)
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_array((np.ones(len(pairs)), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-    group = connected_components(graph, directed=False)[1]
-    return np.unique(group, return_index=True)[1][group]
 
 
 def fuse_close(points: Complex[ndarray, " n"], tolerance: float) -> Int[ndarray, " n"]:
@@ -71,71 +61,59 @@ def drop_repeats(
     return corners[keep], offsets_of(keep)[offsets]
 
 
-def welded(grid: Grid, seams: Seams) -> tuple[Grid, Seams]:
-    twin = _twins(grid)
+def welded(given: Grid, seams: Seams) -> tuple[Grid, Seams]:
+    grid, twin = given, _twins(given)
+    was_open = given.edge_cells[given.side_edge].min(axis=1) < 0
     duplicates = np.count_nonzero(twin != np.arange(len(twin)))
     if duplicates:
-        bulges = Seams(twin, {}).renumber(grid.bulges)
-        grid = Grid(grid.vertices, *drop_repeats(twin[grid.corners], grid.offsets), bulges)
-    chains = _hanging_chains(grid)
-    if chains:
-        grid = _with_chains(grid, chains)
-    hanging = sum(len(chain) - 2 for chain in chains.values())
+        corners = twin[given.corners]
+        was_open = was_open[corners != corners[successors(given.offsets)]]
+        grid = Grid(given.vertices, *drop_repeats(corners, given.offsets), Seams(twin, {}).renumber(given.bulges))
+    rim = Rim(grid, sides := rim_sides(grid))
+    beside = vertices_beside(rim)
+    curved = doubtful = beside.only(~beside.on_side)
+    if len(curved.vertex):
+        parts = lowest_linked(given.n_cells, given.neighbours)
+        curved, doubtful = seam_vertices(rim, beside, Rim(grid, np.setdiff1d(np.flatnonzero(was_open), sides)), parts)
+    hanging = beside.only(beside.on_side).plus(curved)
+    # Like an edge, a chain runs from its lower end to its higher one.
+    ordered = (chain[:: rim.signs[row]] for row, chain in chains_of(rim, hanging).items())
+    chains = {(chain[0], chain[-1]): chain for chain in ordered}
+    remarks = _remarks(duplicates, len(hanging.vertex), curved, doubtful)
+    return _with_chains(grid, chains) if chains else grid, Seams(twin[seams.vertex], chains, remarks)
+
+
+def _remarks(duplicates: int, hanging: int, curved: Beside, doubtful: Beside) -> tuple[str, ...]:
+    def widest(beside: Beside) -> str:
+        index = np.abs(beside.offset).argmax()
+        return f"up to {abs(beside.offset[index]):.2g} wide, near {show_point(beside.foot[index])}"
+
+    remarks = []
     if duplicates or hanging:
-        warn(
+        slivers = f" That closed the slivers along a curved seam, {widest(curved)}." if len(curved.vertex) else ""
+        remarks.append(
             f"Welded cells that touched without sharing nodes: {duplicates} duplicate and {hanging} hanging "
-            "nodes. If the slit between them is meant, pass weld=False."
+            f"nodes.{slivers} If the slit between them is meant, pass weld=False."
         )
-    return grid, Seams(twin[seams.vertex], chains)
-
-
-def _reach(grid: Grid) -> tuple[Int[ndarray, " rim"], Float[ndarray, " vertices"]]:
-    """The boundary vertices, and how far each may be moved."""
-    sides = np.flatnonzero(grid.edge_cells[grid.side_edge].min(axis=1) < 0)
-    edges, cells = grid.side_edge[sides], grid.side_cell[sides]
-    scale = grid.areas[cells] / grid.radii[cells]
-    reach = np.full(len(grid.vertices), np.inf)
-    np.minimum.at(reach, grid.edges[edges].ravel(), _GAP * np.repeat(scale, 2))
-    return np.unique(grid.edges[edges]), reach
+    if len(doubtful.vertex):
+        remarks.append(
+            f"A thin gap between cells stays open, and its shores act as walls; it is {widest(doubtful)}. If it is "
+            "a seam, give both sides the same nodes. If it is meant, pass weld=False."
+        )
+    return tuple(remarks)
 
 
 def _twins(grid: Grid) -> Int[ndarray, " vertices"]:
     from scipy.sparse import csr_array
     from scipy.spatial import cKDTree
 
-    rim, reach = _reach(grid)
+    rim, reach = vertex_reach(grid)
     pairs = rim[cKDTree(as_xy(grid.vertices[rim])).query_pairs(reach[rim].max(), output_type="ndarray")]
     close = np.abs(grid.vertices[pairs[:, 0]] - grid.vertices[pairs[:, 1]]) <= reach[pairs].min(axis=1)
     # Two vertices of one cell are the ends of a tiny edge, or the shores of a notch.
     incidence = csr_array((np.ones(len(grid.corners)), (grid.corners, grid.side_cell)), (len(reach), grid.n_cells))
     strangers = (incidence[pairs[:, 0]] * incidence[pairs[:, 1]]).sum(axis=1) == 0
     return lowest_linked(len(grid.vertices), pairs[close & strangers])
-
-
-def _hanging_chains(grid: Grid) -> dict[tuple[int, int], list[int]]:
-    """For each boundary edge that has other cells' vertices on it, all its vertices in order."""
-    from scipy.spatial import cKDTree
-
-    rim, reach = _reach(grid)
-    edges = grid.boundary_edges
-    series = grid.series(edges)
-    near = cKDTree(as_xy(grid.vertices[rim])).query_ball_point(as_xy(series[:, 0]), grid.lengths[edges] / 2)
-    row = unroll(np.fromiter(map(len, near), dtype=int))[0]
-    vertex = rim[np.concatenate(near).astype(int)]
-    t, foot = nearest_parameter(series[row], grid.vertices[vertex])
-    ends = grid.edges[edges[row]]
-    owner = grid.neighbours[edges[row], 0]
-    allowed = np.minimum(reach[vertex], _GAP * grid.areas[owner] / grid.radii[owner])
-    on_edge = (np.abs(foot - grid.vertices[vertex]) <= allowed) & (
-        np.abs(foot[:, None] - grid.vertices[ends]).min(axis=1) > allowed
-    )
-    found = np.flatnonzero(on_edge)
-    chains: dict[tuple[int, int], list[int]] = {}
-    for hit in found[np.argsort(t[found])]:
-        if vertex[hit] not in grid.corners[grid.offsets[owner[hit]] : grid.offsets[owner[hit] + 1]]:
-            a, b = ends[hit].tolist()
-            chains.setdefault((a, b), [a, b]).insert(-1, int(vertex[hit]))
-    return chains
 
 
 def _with_chains(grid: Grid, chains: dict[tuple[int, int], list[int]]) -> Grid:
@@ -148,11 +126,14 @@ def _with_chains(grid: Grid, chains: dict[tuple[int, int], list[int]]) -> Grid:
         positions += [side + 1] * len(inner)
         inserted += inner
     bulges = dict(grid.bulges)
-    for edge in edges[grid.curved[edges]]:
+    # Where both sides of a seam are curved, the shorter edge is the more accurate, so it comes last.
+    for edge in sorted(edges[grid.curved[edges]], key=lambda edge: -grid.lengths[edge]):
         chain = chain_of[edge]
         series = grid.series(np.full(len(chain), edge))
         t = nearest_parameter(series, grid.vertices[chain])[0]
         for link, span in zip(pairwise(chain), pairwise(t), strict=True):
-            bulges[link] = sub_bulge(series[0], *span)
+            if link not in grid.bulges and link[::-1] not in grid.bulges:
+                bulges.pop(link[::-1], None)
+                bulges[link] = sub_bulge(series[0], *span)
     offsets = grid.offsets + np.searchsorted(positions, grid.offsets, side="right")
     return Grid(grid.vertices, np.insert(grid.corners, positions, inserted), offsets, bulges)
