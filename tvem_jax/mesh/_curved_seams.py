@@ -36,36 +36,47 @@ def seam_vertices(rim: Rim, beside: Beside, joined: Rim, parts: Int[ndarray, " c
     near = _facing(rim, beside.only(~beside.on_side & ~np.isin(beside.vertex, hanging.vertex)))
     if not len(near.vertex):
         return near, near
-    bend = _bends(rim, near)
+    bend, curved = _bends(rim, near), rim.grid.curved[rim.edges[near.row]]
     low, high = _explained_bends(rim, joined)
     rounding = np.abs(bend / near.offset) * near.reach
     explained = (low[near.row] - rounding <= bend) & (bend <= high[near.row] + rounding)
-    own_part = np.zeros(len(rim.grid.vertices), dtype=int)
-    own_part[rim.starts] = parts[rim.cells]
-    apart = own_part[near.vertex] != parts[rim.cells[near.row]]
-    thin = np.abs(bend) <= _SLIVER_BEND
-    # Between curved edges, what the bending explains is too little to call a gap.
-    afloat = (near.offset > 0) & ~(explained & rim.grid.curved[rim.edges[near.row]])
-
+    part_at = np.zeros(len(rim.grid.vertices), dtype=int)
+    part_at[rim.starts] = parts[rim.cells]
+    pairs = np.sort([part_at[near.vertex], parts[rim.cells[near.row]]], axis=0)
+    apart, thin = pairs[0] != pairs[1], np.abs(bend) <= _SLIVER_BEND
     shared = _shared_neighbours(rim, near.plus(hanging))
     on_seam = np.isin(near.vertex, list(shared)) & (apart | thin)
+    # Where a seam is beyond doubt, a wiggle that its coarser side does not resolve is still part of it.
+    slight = (bend < 0) | (bend <= _SLIVER_BEND / np.where(curved, 4, 1))
+    established = _mostly(explained & on_seam, pairs[0] * len(parts) + pairs[1])
+    explained |= apart & slight & established
+    # Between curved edges, what the bending explains is too little to call a gap.
+    afloat = (near.offset > 0) & ~(explained & curved)
+
     sure, doubtful = on_seam & ~afloat & explained, on_seam & ~afloat & ~explained
-    corners = _corners(rim, near)
+    corners, welded = _corners(rim, near), set(joined.starts.tolist())
     for gap in _gaps(near, afloat, shared):
         own = set(near.vertex[gap].tolist())
         contacts = {other for vertex in own for other in shared[vertex]} - own
         loose_ends = {vertex for vertex in own if len(shared[vertex]) < 2}
         if not loose_ends <= corners:  # the shores part smoothly, as between two discs that touch
             continue
-        seam_goes_on = any(shared[contact] - own for contact in contacts)
-        bounded = bool(contacts) and (not loose_ends or (seam_goes_on and apart[gap].all()))
-        if bounded and explained[gap].all() and on_seam[gap].all():
-            sure[gap] = True
-        elif apart[gap].all():
-            doubtful[gap] = bounded or explained[gap].all()
-        else:
-            doubtful[gap] = bounded and thin[gap].all() and len(set(near.row[gap])) == 1
-    return near.only(sure), near.only(doubtful)
+        # A lone sliver may as well be a hole, so the seam must go on beyond it.
+        goes_on = any(contact in welded or shared[contact] - own for contact in contacts)
+        enclosed = bool(contacts) and not loose_ends
+        if apart[gap].all():
+            sure[gap] = goes_on and (explained & (thin | established))[gap].all()
+            doubtful[gap] = goes_on or enclosed or explained[gap].all()
+        elif enclosed and thin[gap].all():
+            sure[gap] = goes_on and explained[gap].all() and (established[gap].all() or bool(contacts & welded))
+            doubtful[gap] = len(set(near.row[gap])) == 1
+    return near.only(sure), near.only(doubtful & ~sure)
+
+
+def _mostly(holds: Bool[ndarray, " n"], keys: Int[ndarray, " n"]) -> Bool[ndarray, " n"]:
+    """Whether it holds for several entries of the same key, and for two in three."""
+    _, kind, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return (np.bincount(kind, holds) >= np.maximum(4, 2 / 3 * counts))[kind]
 
 
 def _bends(rim: Rim, near: Beside) -> Float[ndarray, " n"]:

@@ -16,6 +16,7 @@ from ._grid import Grid
 
 # Of the local cell thickness. Files that keep six digits leave gaps nearly this wide.
 _GAP = 1e-4
+_CUSP = 0.05  # radians
 
 
 def rim_sides(grid: Grid) -> Int[ndarray, " sides"]:
@@ -89,11 +90,22 @@ def vertices_beside(rim: Rim) -> Beside:
     t, foot = nearest_parameter(series[row], grid.vertices[vertex])
     t, step, cells = t * rim.signs[row], grid.vertices[vertex] - foot, rim.cells[row]
     offset = np.copysign(np.abs(step), (step * (-1j * rim.directions(row, t)).conj()).real)
+    # A vertex this close to an end would have been fused with it, had they belonged to different cells.
+    ends = grid.edges[rim.edges[row]]
+    at_end = np.abs(grid.vertices[vertex, None] - grid.vertices[ends]) <= np.minimum(reach[vertex, None], reach[ends])
     reach = np.minimum(reach[vertex], _GAP * grid.areas[cells] / grid.radii[cells])
-    inner = np.abs(foot[:, None] - grid.vertices[grid.edges[rim.edges[row]]]).min(axis=1) > reach
-    # Just off an edge, a vertex may lie beyond the reach of its end, and still have its foot within it.
-    clear = (np.abs(offset) > reach) & (np.abs(t) < 1)
-    return Beside(vertex, row, t, foot, offset, reach).only(inner | clear)
+    return Beside(vertex, row, t, foot, offset, reach).only((np.abs(t) < 1) & ~at_end.any(axis=1))
+
+
+def cusps(grid: Grid) -> Int[ndarray, " n"]:
+    """The vertices at which the boundary folds back on itself."""
+    from scipy.sparse import csr_array
+
+    rim = Rim(grid, rim_sides(grid))
+    rows, (first, last) = np.arange(len(rim.edges)), rim.end_directions()
+    arriving, leaving = csr_array((np.ones(len(rows)), (rim.starts, rows)), (len(grid.vertices), len(rows)))[rim.ends].nonzero()
+    folded = (np.abs(np.angle(-first[leaving] / last[arriving])) < _CUSP) & (rim.cells[arriving] != rim.cells[leaving])
+    return rim.ends[arriving[folded]]
 
 
 def chains_of(rim: Rim, beside: Beside) -> dict[int, list[int]]:

@@ -14,7 +14,12 @@ from .._ragged import offsets_of, successors
 from ._arcs import nearest_parameter, sub_bulge
 from ._curved_seams import seam_vertices
 from ._grid import Bulges, Grid
-from ._rim import Beside, Rim, chains_of, lowest_linked, rim_sides, vertex_reach, vertices_beside
+from ._rim import Beside, Rim, chains_of, cusps, lowest_linked, rim_sides, vertex_reach, vertices_beside
+
+_STILL_OPEN = (
+    "A thin gap between cells stays open, and its shores act as walls; it is {}. "
+    "If it is a seam, give both sides the same nodes. If it is meant, pass weld=False."
+)
 
 
 @dataclass(frozen=True)
@@ -79,28 +84,26 @@ def welded(given: Grid, seams: Seams) -> tuple[Grid, Seams]:
     # Like an edge, a chain runs from its lower end to its higher one.
     ordered = (chain[:: rim.signs[row]] for row, chain in chains_of(rim, hanging).items())
     chains = {(chain[0], chain[-1]): chain for chain in ordered}
-    remarks = _remarks(duplicates, len(hanging.vertex), curved, doubtful)
-    return _with_chains(grid, chains) if chains else grid, Seams(twin[seams.vertex], chains, remarks)
-
-
-def _remarks(duplicates: int, hanging: int, curved: Beside, doubtful: Beside) -> tuple[str, ...]:
-    def widest(beside: Beside) -> str:
-        index = np.abs(beside.offset).argmax()
-        return f"up to {abs(beside.offset[index]):.2g} wide, near {show_point(beside.foot[index])}"
-
+    if chains:
+        grid = _with_chains(grid, chains)
     remarks = []
-    if duplicates or hanging:
-        slivers = f" That closed the slivers along a curved seam, {widest(curved)}." if len(curved.vertex) else ""
+    if duplicates or chains:
+        slivers = f" That closed the slivers along a curved seam, {_widest(curved)}." if len(curved.vertex) else ""
         remarks.append(
-            f"Welded cells that touched without sharing nodes: {duplicates} duplicate and {hanging} hanging "
-            f"nodes.{slivers} If the slit between them is meant, pass weld=False."
+            f"Welded cells that touched without sharing nodes: {duplicates} duplicate and {len(hanging.vertex)} "
+            f"hanging nodes.{slivers} If the slit between them is meant, pass weld=False."
         )
     if len(doubtful.vertex):
-        remarks.append(
-            f"A thin gap between cells stays open, and its shores act as walls; it is {widest(doubtful)}. If it is "
-            "a seam, give both sides the same nodes. If it is meant, pass weld=False."
-        )
-    return tuple(remarks)
+        remarks.append(_STILL_OPEN.format(_widest(doubtful)))
+    elif len(curved.vertex) and len(tips := np.intersect1d(cusps(grid), np.concatenate(list(chains.values())))):
+        # Coordinates with few digits can leave a crack in a seam that is otherwise closed.
+        remarks.append(_STILL_OPEN.format(f"near {show_point(grid.vertices[tips[0]])}"))
+    return grid, Seams(twin[seams.vertex], chains, tuple(remarks))
+
+
+def _widest(beside: Beside) -> str:
+    index = np.abs(beside.offset).argmax()
+    return f"up to {abs(beside.offset[index]):.2g} wide, near {show_point(beside.foot[index])}"
 
 
 def _twins(grid: Grid) -> Int[ndarray, " vertices"]:
