@@ -192,6 +192,8 @@ def test_results_never_overwrite_the_probe_list(case, tmp_path, capsys):
         "# x y\n 5e-1  -.25\n-1.25   +0.125\n",
         "# y x\n-0.25 0.5\n0.125 -1.25\n",
         "0.5, -0.25, 0,\n-1.25, 0.125, 0,\n",
+        "x,y\nm,m\n0.5,-0.25\n-1.25,0.125\n",
+        "Name;X;Y;Level\n;[µm];[µm];dB re 1\na;0,5;-0,25;3\nb;-1,25;0,125;4\n",
     ],
 )
 def test_probe_lists_as_people_save_them(tmp_path, text, encoding):
@@ -214,12 +216,29 @@ def test_probe_lists_as_people_save_them(tmp_path, text, encoding):
         ("name,x,y\na,1,2\nTotal,1,2\n", "looks like a summary row"),
         ('name,x,y\n"a\nb",1,2\n', "line 2 opens a quote"),
         ("", "no probes"),
+        ("x,y\nmm,cm\n1,2\n", "x in 'mm' and y in 'cm'"),
+        ("name,x,y\na,n/a,n/a\nb,1,2\n", "line 2: 'n/a' is not a plain number"),
+        ("x,y\n1,2\nmm,mm\n3,4\n", "line 3: 'mm' is not a plain number"),
+        ("PK\3\4\24\0\6\0\10", "not a text file"),
     ],
 )
 def test_ambiguous_probe_lists_name_the_cause(tmp_path, text, message):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(tv.InputError, match=message):
         read_probes(tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "title"), [("cp1252", "Größe"), ("mac_roman", "Größe"), ("cp1251", "Датчики"), ("cp932", "測定点")]
+)
+def test_a_probe_list_in_a_legacy_code_page_gives_its_numbers(tmp_path, encoding, title):
+    (tmp_path / "p.csv").write_bytes(f"{title}\r\nname;x;y\r\na;0,5;-0,25\r\nb;-1,25;0,125\r\n".encode(encoding))
+    assert read_probes(tmp_path / "p.csv").points.tolist() == PROBES
+    (tmp_path / "p.csv").write_bytes(f"name;x;y\r\n{title};0,5;-0,25\r\nb;-1,25;0,125\r\n".encode(encoding))
+    with pytest.warns(tv.TvemWarning, match="read as Windows-1252"):
+        probes = read_probes(tmp_path / "p.csv")
+    assert probes.points.tolist() == PROBES
+    assert (probes.names == [title, "b"]) == (encoding == "cp1252")
 
 
 def test_the_demo_case_reaches_its_tolerance(tmp_path, capsys):

@@ -10,7 +10,19 @@ from scipy.io import savemat
 
 import tvem_jax as tv
 from tests.files import writers
-from tests.files.writers import CELLS, ENTITIES, LINE, LINE3, POINTS, QUAD, TETRAHEDRON, TRIANGLE, TRIANGLE6, gmsh
+from tests.files.writers import (
+    CELLS,
+    ENTITIES,
+    LINE,
+    LINE3,
+    POINTS,
+    QUAD,
+    TETRAHEDRON,
+    TRIANGLE,
+    TRIANGLE6,
+    gmsh,
+    summary,
+)
 from tests.helpers import MESHES, l2_error, needs_meshes, one_medium
 
 GMSH = pytest.mark.parametrize(("version", "binary"), [("2.2", False), ("2.2", True), ("4.1", False), ("4.1", True)])
@@ -20,25 +32,6 @@ CLEAN = {
     "regions": {"water": 1.0, "café au lait": 1.0},
     "boundaries": {"inlet": [(0, 0.5)], "seam": [(1, 0.5)]},
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="mesh.msh", **options):
-        (tmp_path / name).write_bytes(content)
-        return tv.read_mesh(tmp_path / name, **options)
-
-    return read
-
-
-def summary(mesh):
-    middles = mesh.points[mesh.edges].mean(axis=1).round(6)
-    return {
-        "cells": mesh.n_cells,
-        "edges": len(mesh.edges),
-        "regions": {name: round(mesh.areas[cells].sum(), 6) for name, cells in mesh.regions.items()},
-        "boundaries": {name: sorted(map(tuple, middles[edges].tolist())) for name, edges in mesh.boundaries.items()},
-    }
 
 
 @GMSH
@@ -118,7 +111,7 @@ def test_names_guard_the_conditions(read):
 @pytest.mark.parametrize(
     ("name", "content", "regions"),
     [
-        ("a.obj", writers.obj(), CLEAN["regions"]),
+        ("a.obj", writers.obj(), CLEAN["regions"] | {"café": 1, "au": 1, "lait": 1}),
         ("a.off", writers.off(), {}),
         ("a.vtk", writers.polydata(False), {"1": 1, "2": 1}),
         ("b.vtk", writers.polydata(True), {"1": 1, "2": 1}),

@@ -18,6 +18,16 @@ ENTITIES = [
 NAMES = {(1, 1): "inlet", (1, 2): "seam", (2, 1): "water", (2, 2): "café au lait"}
 
 
+def summary(mesh):
+    middles = mesh.points[mesh.edges].mean(axis=1).round(6)
+    return {
+        "cells": mesh.n_cells,
+        "edges": len(mesh.edges),
+        "regions": {name: round(mesh.areas[cells].sum(), 6) for name, cells in mesh.regions.items()},
+        "boundaries": {name: sorted(map(tuple, middles[edges].tolist())) for name, edges in mesh.boundaries.items()},
+    }
+
+
 def gmsh(version, binary, points=POINTS, entities=ENTITIES, names=NAMES, z=0.0):
     def numbers(kinds, *values):
         return struct.pack(f"<{kinds}", *values) if binary else " ".join(map(repr, values)).encode() + b"\n"

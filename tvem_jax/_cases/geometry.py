@@ -10,13 +10,14 @@ import numpy as np
 
 from .. import _checks
 from .._readers import read_mesh
+from .._readers.labels import checked_labels
 from ..mesh._from_shapes import from_shapes
 from ..mesh._mesh import Mesh
 from ..mesh._rectangle import checked_bounds
 from ..mesh._shapes import Circle, Curve
 from .table import Table, flag, position, relative_path
 
-_FILE_KEYS = ("file", "coarsen", "weld")
+_FILE_KEYS = ("file", "coarsen", "weld", "labels")
 _SHAPE_KEYS = ("domain", "regions", "holes", "size", "corner_levels")
 _SHAPES = ("circle", "ellipse", "rectangle", "polygon")
 
@@ -26,7 +27,12 @@ def mesh_of(case: Table, folder: Path) -> Mesh:
     if table.one_of("file", "domain") == "file":
         table.allow(_FILE_KEYS)
         path = table.get("file", partial(relative_path, folder))
-        return read_mesh(path, weld=table.get("weld", flag, True), coarsen=table.get("coarsen", _checks.positive, None))
+        return read_mesh(
+            path,
+            weld=table.get("weld", flag, True),
+            coarsen=table.get("coarsen", _checks.positive, None),
+            labels=table.get("labels", checked_labels) if "labels" in table else True,
+        )
     table.allow(_SHAPE_KEYS)
     regions, holes = (
         {name: _shape(own) for name, own in table.tables(key, _SHAPES).items()} for key in ("regions", "holes")

@@ -14,12 +14,18 @@ from numpy import ndarray
 
 from .._errors import InputError
 from .._files import existing_file
-from .._text import decode
+from .._text import decode_or_guess, warn_of_guessed
 
 MAX_PROBES = 1_000_000
 _MAX_BYTES = 100e6
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _HEADINGS = {"x": "x", "y": "y", "z": "z", "name": "name", "label": "name", "probe": "name", "id": "name"}
+# A unit of length, or any word in brackets. A prefix may be µ in a code page that was guessed wrongly.
+_UNIT = re.compile(
+    r"[(\[][^\d]*[)\]]|(in |/ ?)?(([kdcmunp]|[^ -~]{1,2})?m|(kilo|centi|milli|micro|nano)?met(er|re)s?|microns?"
+    r"|in|inch(es)?|ft|feet|mils?|a\.?u\.?|[åλ])",
+    re.IGNORECASE,
+)
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 Row = tuple[int, list[str]]  # line number and fields
@@ -34,13 +40,19 @@ def read_probes(path: Path) -> Probes:
     """Columns x and y, and perhaps a name. Without a header they come in that order, or the name first."""
     content = existing_file(path, _MAX_BYTES).read_bytes()
     try:
-        lines = list(enumerate(decode(content).split("\n"), start=1))
+        text, guessed = decode_or_guess(content)
+        if "\0" in text:
+            raise InputError("it is not a text file; save the list as CSV.")
+        lines = list(enumerate(text.split("\n"), start=1))
         lines = [(number, line) for number, line in lines if line.strip(' \t\u00a0,;|"')]
         if len(lines) > MAX_PROBES + 10:
             raise InputError(f"it has {len(lines):,} lines, and the limit is {MAX_PROBES:,} probes.")
-        return _probes(*_rows(lines))
+        probes = _probes(*_rows(lines))
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    if guessed:
+        warn_of_guessed(probes.names or [], str(path))
+    return probes
 
 
 def _rows(lines: list[tuple[int, str]]) -> tuple[list[Row], str]:
@@ -90,6 +102,8 @@ def _probes(rows: list[Row], delimiter: str) -> Probes:
             break
         start += 1
     rows = [(number, fields) for number, fields in rows[start:] if fields != header]
+    if header and rows and _is_units(rows[0], columns):
+        rows = [row for row in rows if row[1] != rows[0][1]]
     if not rows:
         raise InputError("it lists no probes: no row has the numbers x and y.")
     columns = columns or _unnamed_columns(*rows[0])
@@ -108,6 +122,19 @@ def _probes(rows: list[Row], delimiter: str) -> Probes:
     if names and names[-1].lower().rstrip(":") in _SUMMARIES:
         raise InputError(f"line {rows[-1][0]} ({names[-1]!r}) looks like a summary row; remove or rename it.")
     return Probes(table[:, :2], names)
+
+
+def _is_units(row: Row, columns: dict[str, int]) -> bool:
+    """Only a row that is surely one of units may be passed over. Any other is a probe, however damaged."""
+    number, fields = row
+    entries = [_plain(fields[columns[axis]]) if columns[axis] < len(fields) else "" for axis in "xy"]
+    if not all(_UNIT.fullmatch(entry) for entry in entries):
+        return False
+    if len({entry.strip("[]() ").lower() for entry in entries}) > 1:
+        raise InputError(
+            f"line {number} gives x in {entries[0]!r} and y in {entries[1]!r}; use the mesh's unit for both."
+        )
+    return True
 
 
 def _may_be_data(fields: list[str], delimiter: str) -> bool:

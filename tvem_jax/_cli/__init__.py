@@ -41,6 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     mesh.add_argument("file", type=Path, metavar="FILE")
     mesh.add_argument("-o", "--output", type=Path, metavar="PICTURE", help="by default NAME-mesh.png, in this folder")
     mesh.add_argument("--coarsen", type=float, metavar="SIZE", help="first merge the cells into polygons of this size")
+    mesh.add_argument("--labels", metavar="ARRAY", help="the file's cell array that holds the regions and boundaries")
 
     command("info", "show versions and devices")
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .._cases.case import Case, blaming
 from .._cases.geometry import mesh_of
+from .._errors import InputError
 from .._plots.figures import figure_file
 from .._readers import read_mesh
 from ..mesh._from_shapes import coarsen
@@ -17,11 +18,13 @@ _FINE_MESH = 500  # cells
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.file.suffix.lower() == ".toml":
+        if arguments.labels is not None:
+            raise InputError("--labels is for a mesh file; in a case file, set labels under [mesh].")
         case = Case.read(arguments.file)
         with blaming(case.path):
             mesh = mesh_of(case.table, case.path.parent)
     else:
-        mesh = read_mesh(arguments.file)
+        mesh = read_mesh(arguments.file, labels=True if arguments.labels is None else arguments.labels)
     if arguments.coarsen is not None:
         mesh = coarsen(mesh, arguments.coarsen)
     grid, points = mesh._grid, mesh._grid.outlines[0]

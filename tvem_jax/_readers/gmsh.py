@@ -1,164 +1,237 @@
-"""gmsh files of versions 2.2 and 4.1.
+"""gmsh files of versions 2, 4.0 and 4.1.
 
 meshio's reader loses groups (a name used in two dimensions, an entity in two unnamed groups) and fails on
-files saved with Mesh.SaveAll, so these two versions are read here.
+files saved with Mesh.SaveAll, so they are read here.
 """
 
 from __future__ import annotations
 
 import re
-from pathlib import Path
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from numpy import ndarray
 
 from .._errors import InputError, warn
-from .._text import decode, marked_encoding
-from .build import Elements, RawMesh
+from .._text import decode_or_guess
 from .cursor import Cursor
-from .through_meshio import read_with_meshio
+from .raw import Elements, Numbering, RawMesh, check_count, damaged, runs, solid, unsupported
 
 Nodes = tuple[Int[ndarray, " n"], Float[ndarray, "n 3"]]
-# Elements by type and physical groups: their node tags.
-Blocks = list[tuple[int, tuple[int, ...], Int[ndarray, "n nodes"]]]
-
-_CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4, "tetra": 4, "hexahedron": 8, "wedge": 6, "pyramid": 5}
-_DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2}
+Physicals = dict[tuple[int, int], tuple[int, ...]]  # by an entity's dimension and tag
 
 
-def read_gmsh(path: Path) -> RawMesh:
-    content = path.read_bytes()
-    if marked_encoding(content):
-        content = decode(content).encode()
-    header = re.search(rb"\$MeshFormat\s+(\d\S*)\s+([01])\s+([48])[ \t]*\r?\n?", content)
-    if header is None and not content.lstrip().startswith(b"("):  # ANSYS files share the extension
-        raise InputError("this is not a gmsh mesh: it has no $MeshFormat section.")
-    if header is None or header[1] == b"4.0":
-        return read_with_meshio(path)
-    binary, big_endian = header[2] == b"1", content[header.end() : header.end() + 1] == b"\0"
+class _Shape(NamedTuple):
+    dimension: int
+    corners: int
+    order: int
+    nodes: int
 
-    def cursor(name: str, *, counted: bool = False) -> tuple[int, Cursor]:
-        """Version 2 opens a section with a count, as text even in binary files."""
-        body, count = _section(content, name), 0
-        if counted and (line := re.match(rb"\s*(\d+)[ \t]*(\r\n|\r|\n)", body)):
-            body, count = body[line.end() :], int(line[1])
-        return count, Cursor(body, binary=binary, what=f"${name}", order=">" if big_endian else "<")
 
-    if header[1].startswith(b"2"):
-        nodes, blocks = (_nodes_2(*cursor("Nodes", counted=True)), _elements_2(*cursor("Elements", counted=True)))
-    elif header[1].startswith(b"4"):
-        size = f"u{header[3].decode()}"
+class _Block(NamedTuple):
+    shape: _Shape
+    entity: int
+    physicals: tuple[int, ...]
+    rows: Int[ndarray, "n 1+nodes"]  # each element's tag, and those of its nodes
+
+
+# Type numbers, by rising order. Incomplete cells have nodes on their sides only.
+_LINES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66)
+_TRIANGLES, _INCOMPLETE_TRIANGLES = (2, 9, 21, 23, 25, 42, 43, 44, 45, 46), (2, 9, 20, 22, 24, 52, 53, 54, 55, 56)
+_QUADS, _INCOMPLETE_QUADS = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51), (3, 16, 39, 40, 41, 57, 58, 59, 60, 61)
+_SHAPES = {
+    15: _Shape(0, 1, 1, 1),
+    **{code: _Shape(1, 2, p, p + 1) for p, code in enumerate(_LINES, 1)},
+    **{code: _Shape(2, 3, p, (p + 1) * (p + 2) // 2) for p, code in enumerate(_TRIANGLES, 1)},
+    **{code: _Shape(2, 3, p, 3 * p) for p, code in enumerate(_INCOMPLETE_TRIANGLES, 1)},
+    **{code: _Shape(2, 4, p, (p + 1) ** 2) for p, code in enumerate(_QUADS, 1)},
+    **{code: _Shape(2, 4, p, 4 * p) for p, code in enumerate(_INCOMPLETE_QUADS, 1)},
+}
+_RESAVE = "save the mesh from gmsh as version 4.1 or 2.2"
+
+
+def read_gmsh(content: bytes) -> RawMesh:
+    file = _File(content)
+    if file.version < 3:
+        nodes = [_nodes_2(*section) for section in file.counted("Nodes")]
+        nodes += [_parametric_nodes_2(*section) for section in file.counted("ParametricNodes")]
+        blocks = [block for section in file.counted("Elements") for block in _elements_2(*section)]
+    else:
         if b"$PartitionedEntities" in content:
             raise InputError("the mesh is partitioned; save it from gmsh without partitions.")
-        groups = _entities_4(cursor("Entities")[1], size) if b"$Entities" in content else {}
-        nodes, blocks = _nodes_4(cursor("Nodes")[1], size), _elements_4(cursor("Elements")[1], size, groups)
-    else:
-        raise InputError(f"gmsh format {header[1].decode()} is not supported; save the mesh as version 4.1 or 2.2.")
-    return _assembled(nodes, blocks, _names(content))
+        physicals = dict(entity for cursor in file.cursors("Entities") for entity in _entities_4(cursor, file))
+        nodes = [part for cursor in file.cursors("Nodes") for part in _nodes_4(cursor, file)]
+        blocks = [block for cursor in file.cursors("Elements") for block in _elements_4(cursor, file, physicals)]
+    if not nodes or b"$Elements" not in content:
+        raise InputError(f"the file is truncated: its ${'Elements' if nodes else 'Nodes'} section is missing.")
+    return _assembled(file, nodes, blocks)
 
 
-def _section(content: bytes, name: str) -> bytes:
-    start = re.search(rb"\$%b[ \t]*(\r\n|\r|\n)" % name.encode(), content)
-    if start is None or (end := content.find(b"$End" + name.encode(), start.end())) < 0:
-        raise InputError(
-            f"the file is truncated: its ${name} section is {'missing' if start is None else 'cut short'}."
-        )
-    return content[start.end() : end]
+class _File:
+    def __init__(self, content: bytes) -> None:
+        header = re.search(rb"\$MeshFormat\s+(\d[\d.]*)\s+([01])\s+([48])[ \t]*\r?\n?", content)
+        if header is None and content.lstrip().startswith(b"$NOD"):
+            raise unsupported("gmsh format 1", _RESAVE)
+        if header is None:
+            raise InputError("this is not a gmsh mesh: it has no $MeshFormat section. Nor is it FreeFEM's or Fluent's.")
+        self._content, self._big_endian = content, content[header.end() : header.end() + 1] == b"\0"
+        self.version, self.binary, self.size = float(header[1]), header[2] == b"1", f"u{header[3].decode()}"
+        if int(self.version) not in (2, 4):
+            raise unsupported(f"gmsh format {header[1].decode()}", _RESAVE)
+        # gmsh calls version 4.0 "4", and so do some writers of 4.1, whose nodes open with four numbers.
+        self.is_4_0 = self.version == 4 and not re.search(rb"\$Nodes\s+\d+([ \t]+\d+){3}\s", content)
+
+    def sections(self, name: str) -> Iterator[bytes]:
+        """A section may come more than once."""
+        opening, end = re.compile(rb"\$%b[ \t]*(\r\n|\r|\n)" % name.encode()), 0
+        while start := opening.search(self._content, end):
+            if (end := self._content.find(b"$End" + name.encode(), start.end())) < 0:
+                raise InputError(f"the file is truncated: its ${name} section is cut short.")
+            yield self._content[start.end() : end]
+
+    def cursor(self, name: str, body: bytes) -> Cursor:
+        return Cursor(body, binary=self.binary, what=f"${name}", order=">" if self._big_endian else "<")
+
+    def cursors(self, name: str) -> Iterator[Cursor]:
+        for body in self.sections(name):
+            yield (cursor := self.cursor(name, body))
+            cursor.finish()
+
+    def counted(self, name: str) -> Iterator[tuple[int, Cursor]]:
+        """Version 2 opens a section with a count, as text even in binary files."""
+        for body in self.sections(name):
+            if not (line := re.match(rb"\s*(\d+)[ \t]*(\r\n|\r|\n)", body)):
+                raise damaged(f"${name} does not start with a count")
+            yield int(line[1]), (cursor := self.cursor(name, body[line.end() :]))
+            cursor.finish()
 
 
-def _names(content: bytes) -> dict[tuple[int, int], str]:
-    if b"$PhysicalNames" not in content:
-        return {}
-    body = _section(content, "PhysicalNames")
-    try:
-        text = body.decode()
-    except UnicodeDecodeError:
-        text = body.decode("cp1252", errors="replace")
-        warn("The mesh's names are not UTF-8, and were read as Windows-1252.")
-    return {(int(dim), int(tag)): name for dim, tag, name in re.findall(r'(\d+)[ \t]+(\d+)[ \t]+"([^\r\n]+)"', text)}
-
-
-def _kind(code: int) -> tuple[str, str, int]:
-    """An element type's name, its family and its number of nodes."""
+def _shape(code: int) -> _Shape:
+    if code in _SHAPES:
+        return _SHAPES[code]
     from meshio.gmsh import gmsh_to_meshio_type
 
-    if code not in gmsh_to_meshio_type:
-        raise InputError(f"gmsh element type {code} is not supported; use complete triangles or quads.")
-    name = gmsh_to_meshio_type[code]
-    family = name.rstrip("0123456789")
-    return name, family, int(name[len(family) :] or _CORNERS[family])
+    raise solid(gmsh_to_meshio_type[code]) if code in gmsh_to_meshio_type else unsupported(f"gmsh element type {code}")
 
 
-def _nodes_2(count: int, cursor: Cursor) -> Nodes:
-    if cursor.binary:
-        records = cursor.take(np.dtype([("tag", "i4"), ("xyz", "f8", 3)]), count)
-        return records["tag"].astype(int), records["xyz"].astype(float)
-    table = cursor.take("f8", 4 * count).reshape(-1, 4)
-    return table[:, 0].astype(int), table[:, 1:]
+def _nodes_2(count: int, cursor: Cursor, extra: int = 0) -> Nodes:
+    tags, points = cursor.records(count, ("i4", 1), ("f8", 3 + extra))
+    return tags[:, 0], points[:, :3]
 
 
-def _elements_2(count: int, cursor: Cursor) -> Blocks:
-    runs: list[tuple[int, tuple[int, ...], list[ndarray]]] = []
-    while count > 0:
-        first, second, n_tags = cursor.take("i4", 3)
-        code, length = (first, second) if cursor.binary else (second, 1)
-        width = cursor.binary + n_tags + _kind(code)[2]
-        for row in cursor.take("i4", max(length, 1) * width).reshape(-1, width)[:, int(cursor.binary) :]:
-            groups = (abs(int(row[0])),) if n_tags and row[0] else ()
-            if not runs or runs[-1][:2] != (code, groups):
-                runs.append((code, groups, []))
-            runs[-1][2].append(row[n_tags:])
-        count -= max(length, 1)
-    return [(code, groups, np.array(rows)) for code, groups, rows in runs]
+def _parametric_nodes_2(count: int, cursor: Cursor) -> Nodes:
+    tags, points = [], []
+    for _ in range(count):
+        tag, point, entity = cursor.records(1, ("i4", 1), ("f8", 3), ("i4", 2))
+        cursor.take("f8", entity[0, 0] % 3)  # its parameters on a curve or a surface
+        tags.append(tag[0, 0])
+        points.append(point[0])
+    return np.array(tags, dtype=int), np.reshape(points, (-1, 3))
 
 
-def _entities_4(cursor: Cursor, size: str) -> dict[tuple[int, int], tuple[int, ...]]:
-    groups = {}
-    for dimension, count in enumerate(cursor.take(size, 4)):
+def _elements_2(count: int, cursor: Cursor) -> list[_Block]:
+    entries, start = cursor.rest("i4").tolist(), 0
+    keys: list[tuple[_Shape, int, tuple[int, ...]]] = []
+    rows: list[list[int]] = []
+    while len(rows) < count and start + 3 <= len(entries):
+        # Text gives each element's tag, type and number of tags. Binary data gives a run's type, length and tags.
+        first, second, n_tags = entries[start : (start := start + 3)]
+        shape, length = (_shape(first), second) if cursor.binary else (_shape(second), 1)
+        width = cursor.binary + n_tags + shape.nodes
+        if n_tags < 0 or start + length * width > len(entries):
+            raise damaged("$Elements ends too early")
+        for _ in range(length):
+            row = entries[start : (start := start + width)]
+            tag = row.pop(0) if cursor.binary else first
+            physical, entity = [*row[:n_tags], 0, 0][:2]
+            keys.append((shape, entity, (abs(physical),) if physical else ()))
+            rows.append([tag, *row[n_tags:]])
+    if start < len(entries):
+        raise damaged("$Elements holds more than it declares")
+    check_count("elements", count, len(rows))
+    return [_Block._make((*keys[run.start], np.array(rows[run]))) for run in runs(keys)]
+
+
+def _entities_4(cursor: Cursor, file: _File) -> Iterator[tuple[tuple[int, int], tuple[int, ...]]]:
+    for dimension, count in enumerate(cursor.take(file.size, 4)):
         for _ in range(count):
-            tag = cursor.one("i4")
-            cursor.take("f8", 6 if dimension else 3)
-            groups[dimension, tag] = tuple(np.abs(cursor.take("i4", cursor.one(size))).tolist())
+            tag = cursor.one()
+            cursor.take("f8", 6 if dimension or file.is_4_0 else 3)
+            yield (dimension, tag), tuple(np.abs(cursor.take("i4", cursor.one(file.size))).tolist())
             if dimension:
-                cursor.take("i4", cursor.one(size))
-    return groups
+                cursor.take("i4", cursor.one(file.size))
 
 
-def _nodes_4(cursor: Cursor, size: str) -> Nodes:
-    tags, points = [np.empty(0, dtype=int)], [np.empty((0, 3))]
-    for _ in range(cursor.take(size, 4)[0]):
-        (dimension, _, parametric), count = cursor.take("i4", 3), cursor.one(size)
-        tags.append(cursor.take(size, count))
-        width = 3 + dimension * bool(parametric)
-        points.append(cursor.take("f8", count * width).reshape(-1, width)[:, :3])
-    return np.concatenate(tags), np.concatenate(points)
+def _block_heads_4(cursor: Cursor, file: _File, what: str) -> Iterator[tuple[int, int, int, int]]:
+    """Each block's dimension, entity, kind and length."""
+    n_blocks, declared = cursor.take(file.size, 2 if file.is_4_0 else 4)[:2]
+    found = 0
+    for _ in range(n_blocks):
+        (first, second, kind), count = cursor.take("i4", 3).tolist(), cursor.one(file.size)
+        yield (second, first, kind, count) if file.is_4_0 else (first, second, kind, count)
+        found += count
+    if declared:  # some writers leave the total at zero
+        check_count(what, declared, found)
 
 
-def _elements_4(cursor: Cursor, size: str, groups: dict[tuple[int, int], tuple[int, ...]]) -> Blocks:
-    blocks = []
-    for _ in range(cursor.take(size, 4)[0]):
-        (dimension, entity, code), count = cursor.take("i4", 3), cursor.one(size)
-        width = 1 + _kind(code)[2]
-        blocks.append(
-            (code, groups.get((dimension, entity), ()), cursor.take(size, count * width).reshape(-1, width)[:, 1:])
-        )
-    return blocks
+def _nodes_4(cursor: Cursor, file: _File) -> Iterator[Nodes]:
+    for dimension, _, parametric, count in _block_heads_4(cursor, file, "nodes"):
+        extra = dimension * bool(parametric)
+        if file.is_4_0:
+            yield _nodes_2(count, cursor, extra)
+        else:
+            yield cursor.take(file.size, count), cursor.records(count, ("f8", 3), ("f8", extra))[0]
 
 
-def _assembled(nodes: Nodes, blocks: Blocks, names: dict[tuple[int, int], str]) -> RawMesh:
-    if names and not any(groups for _, groups, _ in blocks):
+def _elements_4(cursor: Cursor, file: _File, physicals: Physicals) -> Iterator[_Block]:
+    for dimension, entity, code, count in _block_heads_4(cursor, file, "elements"):
+        (rows,) = cursor.records(count, ("i4" if file.is_4_0 else file.size, 1 + _shape(code).nodes))
+        yield _Block(_shape(code), entity, physicals.get((dimension, entity), ()), rows)
+
+
+def _names(file: _File) -> tuple[dict[tuple[int, int], str], bool]:
+    """And whether their code page is a guess."""
+    text, guessed = decode_or_guess(b"\n".join(file.sections("PhysicalNames")))
+    entries = re.findall(r'^[ \t]*(\d+)[ \t]+-?(\d+)[ \t]+(?:"(.*)"|(\S.*?))[ \t]*$', text, re.MULTILINE)
+    check_count("names", sum(map(int, re.findall(r"^[ \t]*(\d+)[ \t]*$", text, re.MULTILINE))), len(entries))
+    return {(int(dim), int(tag)): quoted or bare or tag for dim, tag, quoted, bare in entries}, guessed
+
+
+def _element_data(file: _File, blocks: list[_Block]) -> Iterator[tuple[str, dict[int, float]]]:
+    """The name of each scalar field on the elements, and its values by tag."""
+    for body in file.sections("ElementData"):
+        head = []
+        for _ in ("text", "reals", "integers"):
+            count, body = re.split(rb"\r\n|\r|\n", body, maxsplit=1)
+            *tags, body = re.split(rb"\r\n|\r|\n", body, maxsplit=int(count)) if int(count) else [body]
+            head.append(tags)
+        if not head[0] or int(head[2][1]) != 1:
+            continue
+        if not file.binary:
+            body = re.sub(rb"np\.\w+\(|\)", b"", body)  # as meshio writes numbers under NumPy 2
+        numbers, values = file.cursor("ElementData", body).records(int(head[2][2]), ("i4", 1), ("f8", 1))
+        known = np.concatenate([block.rows[:, 0] for block in blocks])
+        if len(known) == len(numbers) and not np.isin(numbers, known).all():
+            numbers = known  # meshio may count the elements from 0, and their data from 1
+        name = decode_or_guess(head[0][0])[0].strip().strip('"')
+        yield name, dict(zip(numbers.ravel().tolist(), values.ravel().tolist(), strict=True))
+
+
+def _assembled(file: _File, nodes: list[Nodes], blocks: list[_Block]) -> RawMesh:
+    names, guessed = _names(file)
+    if names and not any(block.physicals for block in blocks):
         warn(
             "The file lists names, but no element has one: gmsh drops them from version 2.2 "
             "under Mesh.SaveAll. Save as 4.1, or without SaveAll."
         )
-    tags, points = nodes
-    order, elements = np.argsort(tags), []
-    for code, groups, node_tags in blocks:
-        kind, family, _ = _kind(code)
-        rows = order[np.searchsorted(tags, node_tags, sorter=order).clip(max=len(tags) - 1)]
-        labels = [names.get((_DIMENSIONS.get(family, 3), group), str(group)) for group in groups]
-        elements.append(
-            Elements(kind, np.where(tags[rows] == node_tags, rows, -1), dict.fromkeys(labels, np.arange(len(rows))))
-        )
-    return RawMesh(points, elements)
+    tags, points = map(np.concatenate, zip(*nodes, strict=True))
+    numbering, fields, elements = Numbering(tags, points), dict(_element_data(file, blocks)), []
+    for shape, entity, physicals, rows in blocks:
+        arrays = {name: np.array([field.get(tag, np.nan) for tag in rows[:, 0]]) for name, field in fields.items()}
+        arrays["gmsh:geometrical"] = np.full(len(rows), entity)
+        outline = numbering.rows(rows[:, 1 : 1 + shape.corners * shape.order])
+        block = Elements(shape.dimension, outline, shape.order, arrays=arrays)
+        elements.append(block.named(names.get((shape.dimension, tag), str(tag)) for tag in physicals))
+    return RawMesh(points, elements, code_page_guessed=guessed)

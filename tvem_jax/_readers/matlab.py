@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError, listing
-from .build import RawMesh, polygon_elements
+from .raw import Arrays, RawMesh, polygon_elements
 
 _NAMES = (("node", "element"), ("vertices", "elements"), ("node", "elem"), ("nodes", "elements"))
 
@@ -26,9 +26,20 @@ def read_matlab(path: Path) -> RawMesh:
         by_name = {name.lower(): value for name, value in scope.items()}
         for points, cells in _NAMES:
             if points in by_name and cells in by_name:
-                return RawMesh(np.asarray(by_name[points], dtype=float), polygon_elements(_cells(by_name[cells])))
+                polygons = _cells(by_name[cells])
+                others = {name: value for name, value in scope.items() if name.lower() not in (points, cells)}
+                elements = polygon_elements(polygons, _cell_arrays(others, len(polygons)))
+                return RawMesh(np.asarray(by_name[points], dtype=float), elements)
     present = listing(name for name in variables if not name.startswith("__"))
     raise InputError(f"it must hold Node and Element, or vertices and elements, but holds {present}.")
+
+
+def _cell_arrays(variables: dict[str, object], count: int) -> Arrays:
+    return {
+        name: value
+        for name, value in variables.items()
+        if isinstance(value, np.ndarray) and value.shape == (count,) and value.dtype.kind in "iuf"
+    }
 
 
 def _cells(table: object) -> list[list[int]]:

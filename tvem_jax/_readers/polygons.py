@@ -9,14 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError, warn
-from .._text import decode, marked_encoding
-from .build import Elements, RawMesh, polygon_elements
-
-
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    # Exporters write their comments in any code page.
-    return decode(content if marked_encoding(content) else re.sub(rb"#[^\r\n]*", b"", content))
+from .content import file_text
+from .raw import Elements, RawMesh, check_count, polygon_elements, runs, unsupported
 
 
 def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
@@ -26,26 +20,28 @@ def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def read_obj(path: Path) -> RawMesh:
-    text = _text(path)
+    text, guessed = file_text(path)
     points: list[list[float]] = []
     cells, names, lines = [], [], []
-    labels = {"g": "", "usemtl": ""}
+    labels: dict[str, list[str]] = {"g": [], "usemtl": [], "o": []}
     for number, (key, *words) in _lines(text):
+        if key == "surf":
+            raise unsupported(f"the free-form surface in line {number}", "export it as polygons")
         try:
             if key == "v":
                 points.append([float(words[0]), float(words[1]), float(words[2]) if len(words) > 2 else 0.0])
             elif key in labels:
-                labels[key] = " ".join(words)
-            elif key in ("f", "l"):
+                # By the standard, each word after g is a group. Many writers mean one name with blanks.
+                labels[key] = [" ".join(words), *(words if key == "g" else ())] if words else []
+            elif key in ("f", "fo", "l"):
                 indices = [int(word.partition("/")[0]) for word in words]
                 indices = [index - 1 if index >= 0 else len(points) + index for index in indices]
-                groups = tuple(label for label in labels.values() if label)
-                if key == "f":
-                    cells.append(indices)
-                    names.append(groups)
-                else:
+                if key == "l":
                     pairs = np.column_stack([indices[:-1], indices[1:]])
-                    lines.append(Elements("line", pairs, {labels["g"]: np.arange(len(pairs))} if labels["g"] else {}))
+                    lines.append(Elements(1, pairs).named(labels["g"] or labels["o"]))
+                else:
+                    cells.append(indices)
+                    names.append([name for own in labels.values() for name in own])
         except (ValueError, IndexError):
             raise InputError(f"line {number} is truncated or damaged: {' '.join([key, *words])[:60]!r}.") from None
     if cells and len(cells[-1]) < 3:
@@ -53,17 +49,23 @@ def read_obj(path: Path) -> RawMesh:
     # The format has no counts and no end mark, so this is all that a truncation leaves to see.
     if cells and not text.endswith("\n") and len(set().union(*cells)) < len(points):
         warn(f"{path} stops in the middle of a line and leaves vertices unused; it may be truncated.")
-    return RawMesh(np.array(points).reshape(-1, 3), polygon_elements(cells, names) + lines)
+    faces = [block.named(names[run.start]) for run in runs(names) for block in polygon_elements(cells[run])]
+    return RawMesh(np.array(points).reshape(-1, 3), faces + lines, code_page_guessed=guessed)
 
 
 def read_off(path: Path) -> RawMesh:
-    rows = [words for _, words in _lines(_text(path))]
-    if not rows or not re.fullmatch(r"(ST)?C?N?OFF", rows[0][0]):
+    rows = [words for _, words in _lines(file_text(path)[0])]
+    if not rows or not re.fullmatch(r"(ST)?C?N?4?n?OFF", rows[0][0]):
         raise InputError("this is not an OFF mesh: it does not start with OFF.")
+    if re.search("[4n]", rows[0][0]) or "BINARY" in rows[0]:
+        raise unsupported(" ".join(rows[0][:2]), "save the mesh as plain OFF text")
     counts, *rows = [rows[0][1:], *rows[1:]] if rows[0][1:] else rows[1:]
     n_points, n_cells = int(counts[0]), int(counts[1])
-    faces = rows[n_points : n_points + n_cells]
+    faces = rows[n_points:]
+    if all(len(row) == 2 for row in faces[n_cells:]):  # a list of edges may follow
+        faces = faces[:n_cells]
     if len(faces) < n_cells or any(len(face) <= int(face[0]) for face in faces):
         raise InputError(f"the file is truncated: it promises {n_points} vertices and {n_cells} faces.")
+    check_count("faces", n_cells, len(faces))
     cells = [[int(word) for word in face[1 : 1 + int(face[0])]] for face in faces]
     return RawMesh(np.array([row[:3] for row in rows[:n_points]], dtype=float), polygon_elements(cells))

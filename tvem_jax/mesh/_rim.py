@@ -62,7 +62,7 @@ class Beside(NamedTuple):
     reach: Float[ndarray, " n"]  # an offset up to this is rounding
 
     def only(self, chosen: Bool[ndarray, " n"] | Int[ndarray, " m"]) -> Beside:
-        return Beside(*(column[chosen] for column in self))  # type: ignore[arg-type]
+        return Beside(*(column[chosen] for column in self))
 
     def plus(self, other: Beside) -> Beside:
         return Beside(*map(np.concatenate, zip(self, other, strict=True)))
@@ -103,7 +103,9 @@ def cusps(grid: Grid) -> Int[ndarray, " n"]:
 
     rim = Rim(grid, rim_sides(grid))
     rows, (first, last) = np.arange(len(rim.edges)), rim.end_directions()
-    arriving, leaving = csr_array((np.ones(len(rows)), (rim.starts, rows)), (len(grid.vertices), len(rows)))[rim.ends].nonzero()
+    arriving, leaving = csr_array((np.ones(len(rows)), (rim.starts, rows)), (len(grid.vertices), len(rows)))[
+        rim.ends
+    ].nonzero()
     folded = (np.abs(np.angle(-first[leaving] / last[arriving])) < _CUSP) & (rim.cells[arriving] != rim.cells[leaving])
     return rim.ends[arriving[folded]]
 
