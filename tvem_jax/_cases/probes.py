@@ -23,7 +23,7 @@ _HEADINGS = {"x": "x", "y": "y", "z": "z", "name": "name", "label": "name", "pro
 # A unit of length, or any word in brackets. A prefix may be µ in a code page that was guessed wrongly.
 _UNIT = re.compile(
     r"[(\[][^\d]*[)\]]|(in |/ ?)?(([kdcmunp]|[^ -~]{1,2})?m|(kilo|centi|milli|micro|nano)?met(er|re)s?|microns?"
-    r"|in|inch(es)?|ft|feet|mils?|a\.?u\.?|[åλ])",
+    r"|in|inch(es)?|ft|feet|mils?|a\.?u\.?|wavelengths?|lambda|[åλ-])",
     re.IGNORECASE,
 )
 _SUMMARIES = ("total", "totals", "sum", "mean", "average")
@@ -128,6 +128,9 @@ def _is_units(row: Row, columns: dict[str, int]) -> bool:
     """Only a row that is surely one of units may be passed over. Any other is a probe, however damaged."""
     number, fields = row
     entries = [_plain(fields[columns[axis]]) if columns[axis] < len(fields) else "" for axis in "xy"]
+    # Beside a name, dashes are a probe's missing numbers.
+    if set(entries) == {"-"} and "name" in columns:
+        return "".join(fields[columns["name"] :][:1]).lower().strip("-[]()") in ("", "unit", "units")
     if not all(_UNIT.fullmatch(entry) for entry in entries):
         return False
     if len({entry.strip("[]() ").lower() for entry in entries}) > 1:
