@@ -225,6 +225,11 @@ def test_a_lost_line_never_loses_a_cell_silently(read, name):
         assert mesh.areas.sum() == pytest.approx(2), lines[lost]
 
 
+def test_netgen_domains_without_a_name_stay_apart(read):
+    text = NETGEN.replace("water", "default").replace("oil", "default")
+    assert summary(read(text, "a.vol"))["regions"] == {"1": 1, "2": 0.5, "3": 0.5}
+
+
 def test_binary_ply_keeps_its_labels(read):
     assert summary(read(BINARY_PLY, "a.ply"))["regions"] == BY_NUMBER
 

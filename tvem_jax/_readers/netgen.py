@@ -39,7 +39,7 @@ def read_netgen(path: Path) -> RawMesh:
         (dimension - codimension, int(number)): " ".join(words)
         for codimension, key in enumerate(_NAMES)
         for number, *words in _rows(sections, key)
-        if words
+        if words and words != ["default"]  # which Netgen writes for all that have no name
     }
     points = np.array(_rows(sections, "points"), dtype=float)
     if "curvedelements" in sections:
