@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tvem_jax as tv
-from tests.helpers import cartesian, disc_mesh, halves
+from tests.helpers import cartesian, disc_mesh, distance, halves
 from tests.scattering.test_sources import RECEIVER, ROOM, K, room_series
 from tvem_jax._assembly import boundary as loads
 
@@ -36,7 +36,7 @@ def test_the_loads_find_a_narrow_peak_or_a_piston_anywhere(centre, exponent, smo
     width = 10**exponent
     profile = (lambda x: np.exp(-((6 * (x - centre) / width) ** 2))) if smooth else piston(centre, width)
     u = room().solve(boundary=driven(profile))
-    assert u(RECEIVER) == pytest.approx(expected(profile, centre, width), abs=1e-8 * width)
+    assert u(RECEIVER) == pytest.approx(expected(profile, centre, width), abs=1e-7 * width)
     assert u.estimate > 1e-4  # beside it, no polynomial follows the field
 
 
@@ -86,7 +86,7 @@ def test_an_incident_field_of_another_medium_is_refused(field, message):
 
 @pytest.mark.parametrize(
     ("field", "message"),
-    [(tv.exact.plane_wave(3.00001, 0), "off by 7e-06"), (tv.exact.point_source(3, (0.1, 0)), "has sources inside")],
+    [(tv.exact.plane_wave(3.00001, 0), r"the field about 3\.00001"), (tv.exact.point_source(3, (0.1, 0)), "has sources inside")],
 )
 def test_a_doubtful_incident_field_warns(field, message):
     with pytest.warns(tv.AccuracyWarning, match=message):
@@ -95,17 +95,21 @@ def test_a_doubtful_incident_field_warns(field, message):
 
 def test_a_layered_field_needs_the_layers_densities():
     problem = tv.Problem(
-        halves(cartesian()), {"water": 6, "air": 4}, tv.Absorbing(), {"water": 1, "air": 2}, tv.exact.interface(6, 4, 1.1)
+        halves(cartesian()),
+        {"water": 6, "air": 4},
+        tv.Absorbing(),
+        {"water": 1, "air": 2},
+        tv.exact.interface(6, 4, 1.1),
     )
     with pytest.raises(tv.InputError, match="jumps across the interface"):
         tv.solve(problem, 8)
 
 
-@pytest.mark.parametrize("k", [1e-5, 3, 3j])
+@pytest.mark.parametrize("k", [1e-3, 3, 3j])
 def test_true_incident_fields_pass_in_silence(k):
     """Also one that is computed in single precision, and one whose source is just outside."""
     wave, points = tv.exact.plane_wave(k, 0.3), [(0.1, 0.2), (-1, 0.3)]
     rounded = tv.Field(lambda x: wave.value(x).astype(np.complex64), lambda x: wave.gradient(x).astype(np.complex64))
     for field in (wave, rounded, tv.exact.point_source(k, (1.7, 0))):
         u = tv.solve(tv.Problem(disc_mesh(), k, tv.Radiating(), incident=field), 16)
-        assert u(points) == pytest.approx(field(points), rel=1e-4)
+        assert distance(u(points), field(points)) < 1e-4

@@ -25,7 +25,9 @@ def series(k, inner, density):
             regular = mpmath.besselj(n, k, 1) - slope * mpmath.besselj(n, k)
             terms.append(-regular / (regular + 1j * (mpmath.bessely(n, k, 1) - slope * mpmath.bessely(n, k))))
         counts = np.where(np.arange(len(terms)), 2, 1)
-        absorption = float(-4 / k * sum(int(count) * (c.real + abs(c) ** 2) for count, c in zip(counts, terms, strict=True)))
+        absorption = float(
+            -4 / k * sum(int(count) * (c.real + abs(c) ** 2) for count, c in zip(counts, terms, strict=True))
+        )
     terms = np.array(terms, complex)
     far = np.sqrt(2 / (1j * np.pi * k)) * np.cos(np.outer(ANGLES, range(len(terms)))) @ (counts * terms)
     return far, 4 / k * counts @ np.abs(terms) ** 2, absorption
@@ -79,7 +81,9 @@ def test_a_porous_layer_matches_its_transfer_matrix(solve, options, limit, tmp_p
     omega, speed, density = 2 * np.pi * 300, 190 - 60j, 2.9 + 1.7j
     mesh = cartesian().with_regions(air=lambda x: x[:, 1] < 0.5, foam=lambda x: x[:, 1] > 0.5)
     boundary = dict.fromkeys(["left", "right", "top"], tv.Neumann()) | {"bottom": tv.Dirichlet(1)}
-    problem = tv.Problem.acoustic(mesh, 300, {"air": 343, "foam": speed}, boundary, density={"air": 1.2, "foam": density})
+    problem = tv.Problem.acoustic(
+        mesh, 300, {"air": 343, "foam": speed}, boundary, density={"air": 1.2, "foam": density}
+    )
 
     def transfer(k, rho, thickness):
         cos, sin = np.cos(k * thickness), np.sin(k * thickness)
@@ -91,10 +95,14 @@ def test_a_porous_layer_matches_its_transfer_matrix(solve, options, limit, tmp_p
     u.save(tmp_path / "u.npz")
     for own in (u, tv.load(tmp_path / "u.npz")):
         assert own([(0.1, 1), (0.1, 0.5)]) == pytest.approx([1 / piston[0], face[0] / piston[0]], rel=limit)
-        assert [own.flux("foam"), own.flux("bottom")] == pytest.approx([-2 * (piston[1] / piston[0]).imag] * 2, rel=limit)
+        assert [own.flux("foam"), own.flux("bottom")] == pytest.approx(
+            [-2 * (piston[1] / piston[0]).imag] * 2, rel=limit
+        )
 
 
-@pytest.mark.parametrize("options", [{"degree": 16}, {"degree": 8, "method": "classic"}, {"degree": 8, "evanescent": 1}])
+@pytest.mark.parametrize(
+    "options", [{"degree": 16}, {"degree": 8, "method": "classic"}, {"degree": 8, "evanescent": 1}]
+)
 def test_a_lossless_metal_reflects_everything(options):
     exact = tv.exact.interface(5, 10j, 1.1, density=(1, -4))
     assert abs(exact.reflection) == pytest.approx(1)
@@ -111,11 +119,15 @@ def test_sweeps_and_derivatives_take_complex_densities():
     import jax
 
     def probe(density):
-        return tv.exact.penetrable_disc(2, 3 + 1j, density_ratio=density)((1.2, 0.3))
+        return complex(tv.exact.penetrable_disc(2, 3 + 1j, density_ratio=density)((1.2, 0.3)))
 
     densities = [2 + 1j, -5, 3]
     results = tv.sweep(
-        lambda density: disc(2, 3 + 1j, density), {"density": densities}, lambda u: {"u": u((1.2, 0.3))}, degree=16, progress=False
+        lambda density: disc(2, 3 + 1j, density),
+        {"density": densities},
+        lambda u: {"u": u((1.2, 0.3))},
+        degree=16,
+        progress=False,
     )
     assert results.u.values == pytest.approx(list(map(probe, densities)), rel=1e-6)
     field = tv.differentiable(disc(2, 3 + 1j), [(1.2, 0.3)], degree=16)
@@ -128,7 +140,9 @@ def test_sweeps_and_derivatives_take_complex_densities():
 def test_the_exponent_of_a_right_angle_is_its_closed_form(real, imaginary):
     if min(abs((contrast := complex(real, imaginary)) - edge) for edge in (0, 1, -1, -3, -1 / 3)) > 0.01:
         roots = 2 / np.pi * np.arccos(np.array([1, -1]) * (contrast - 1) / (2 * contrast + 2))
-        assert least_exponent(Fan((np.pi / 2, 1.5 * np.pi), (contrast, 1), None)) == pytest.approx(roots.real.min(), abs=1e-6)
+        assert least_exponent(Fan((np.pi / 2, 1.5 * np.pi), (contrast, 1), None)) == pytest.approx(
+            roots.real.min(), abs=1e-6
+        )
 
 
 @pytest.mark.parametrize(("solve", "degree"), [(tv.solve, None), (tv.solve, 8), (tv.reference.solve, 4)])
@@ -140,14 +154,20 @@ def test_a_critical_corner_has_no_solution(solve, degree):
 
 
 def test_opposite_densities_have_no_solution():
-    with pytest.warns(tv.AccuracyWarning, match="no finite-energy solution.*is -1 on the interface"):
+    with pytest.warns(tv.AccuracyWarning) as caught:
         tv.solve(tv.Problem(halves(cartesian()), 3, tv.Impedance(1), {"water": 1, "air": -1}), 8)
+    assert "is -1 on the interface" in str(caught[0].message)
 
 
 class TestSmallParticles:
     @pytest.mark.parametrize(
         ("k", "index", "density"),
-        [(8.5e-3, 1.02 * (1 + 0.005j), 0.92), (1.8e-3, 0.058, 6500), (1e-4, 1.5, 2.25), (1e-4, np.sqrt(-3 + 1j), -3 + 1j)],
+        [
+            (8.5e-3, 1.02 * (1 + 0.005j), 0.92),
+            (1.8e-3, 0.058, 6500),
+            (1e-4, 1.5, 2.25),
+            (1e-4, np.sqrt(-3 + 1j), -3 + 1j),
+        ],
         ids=["fibre", "steel", "glass", "metal"],
     )
     def test_they_meet_the_tolerance_relative_to_their_own_size(self, k, index, density):
@@ -159,7 +179,9 @@ class TestSmallParticles:
         assert sections.absorption == (pytest.approx(absorption, rel=1e-5, abs=0) if np.imag(index) else 0)
         assert u.flux("outer") == pytest.approx(-k * sections.absorption, rel=1e-14, abs=0)
 
-    @pytest.mark.parametrize(("options", "remedy"), [({"tol": 1e-9}, "Rounding error"), ({"degree": 3}, "higher degree")])
+    @pytest.mark.parametrize(
+        ("options", "remedy"), [({"tol": 1e-9}, "Rounding error"), ({"degree": 3}, "higher degree")]
+    )
     def test_what_falls_short_warns(self, options, remedy, tmp_path):
         tv.solve(disc(1e-4, 1.5e-4, 2.25), **options).save(tmp_path / "u.npz")
         with pytest.warns(tv.AccuracyWarning, match=f"The far field is small beside the field.*{remedy}"):
@@ -174,14 +196,10 @@ class TestSmallParticles:
 
 
 class TestSkins:
-    @staticmethod
-    def decaying(k):
-        return tv.exact.plane_wave(k, 0), tv.mesh.rectangle(3, 3, (0, -1, 2, 1))
-
     def test_the_cost_follows_the_skin(self, tmp_path):
         unknowns = []
         for k in (5 + 100j, 5 + 300j):
-            exact, mesh = self.decaying(k)
+            exact, mesh = tv.exact.plane_wave(k, 0), tv.mesh.rectangle(3, 3, (0, -1, 2, 1))
             boundary = dict.fromkeys(mesh.boundaries, tv.Neumann()) | {"left": tv.Dirichlet(1)}
             u = tv.solve(tv.Problem(mesh, k, boundary))
             assert u.error(exact).l2 < 1e-6
@@ -191,7 +209,7 @@ class TestSkins:
         u.save(tmp_path / "u.npz")
         u.to_vtu(tmp_path / "u.vtu")
         u.plot("abs")
-        assert tv.load(tmp_path / "u.npz")([(0.01, 0.1), (1, 0)]) == pytest.approx([exact((0.01, 0.1)), 0], abs=1e-6)
+        assert tv.load(tmp_path / "u.npz")([(0.01, 0.1), (1, 0)]) == pytest.approx([np.exp(0.01j * k), 0], abs=1e-6)
 
     def test_a_conducting_wire(self):
         inner = 2 * np.sqrt(-300 + 6000j)

@@ -51,13 +51,14 @@ def _check_cells(field: Field, domain: Domain, cells: Int[ndarray, " n"]) -> Non
     wrong_gradient = (np.abs(slopes[:, [1, -1]] - expected).max(axis=1) - blur) / (size + noise)
     expected = -k * jv(1, z) / jv(0, z) * harmonics[:, 0]
     wrong_k = (np.abs(slopes[:, 0] - expected) - noise) / (np.abs(k * z) * np.abs(values).max(axis=1) + noise)
-    if wrong_gradient.max() > max(_SLIGHT, 2 * wrong_k.max()):
+    if wrong_gradient.max() > max(_SLIGHT, 0.1 * wrong_k.max()):
         where = show_point(centres[wrong_gradient.argmax()])
         _report(wrong_gradient.max(), f"its gradient is not that of its value at {where}")
     elif wrong_k.max() > _SLIGHT:
         worst = wrong_k.argmax()
         found = np.sqrt(k[worst] ** 2 * slopes[worst, 0] / (expected[worst] or 1e-300))
-        own, other = (f"{x if abs(x.imag) > 1e-3 * abs(x) else x.real:.4g}" for x in (k[worst], found))
+        digits = 2 + int(max(0, 1 - np.log10(wrong_k.max())))
+        own, other = (f"{x if abs(x.imag) > abs(x) / 10**digits else x.real:.{digits}g}" for x in (k[worst], found))
         _report(wrong_k.max(), f"at {show_point(centres[worst])} the medium has k = {own}, and the field about {other}")
 
 

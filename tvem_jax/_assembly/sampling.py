@@ -54,7 +54,7 @@ class Scan:
         stops = np.linspace(-1, 1, self._divisions + 1)
         self._rows = np.repeat(np.arange(len(lengths)), self._divisions)
         self._bounds = np.tile(np.column_stack([stops[:-1], stops[1:]]), (len(lengths), 1))
-        self._rounding = panels.grid.rounding * 2 / lengths  # in each panel's parameter
+        self._rounding = np.spacing(np.abs(panels.points).max(axis=1)) * 2 / lengths  # in each panel's parameter
         self._first = self._panels_on(self._rows, self._bounds)
 
     def resolved(self, sampler: Sampler) -> Complex[ndarray, "panels nodes"]:
@@ -126,7 +126,9 @@ def _sampled(sampler: Sampler, panels: Panels, rows: Int[ndarray, " n"], bounds:
     return _Intervals(rows, bounds, samples[:, 1:-1], misfits)
 
 
-def _divided(intervals: _Intervals, shortest: Float[ndarray, " intervals"]) -> tuple[Int[ndarray, " n"], Float[ndarray, "n 2"]]:
+def _divided(
+    intervals: _Intervals, shortest: Float[ndarray, " intervals"]
+) -> tuple[Int[ndarray, " n"], Float[ndarray, "n 2"]]:
     """In three: at the middle, and at the oddest sample, so that a peak that one node saw is seen again."""
     samples, (low, high) = intervals.samples, intervals.bounds.T
     oddest = np.abs(samples - samples.mean(axis=1, keepdims=True)).argmax(axis=1)

@@ -24,6 +24,7 @@ def write_vtu(solution: Solution, path: FilePath, points_per_wavelength: float) 
     expansion, domain = solution._expansion, solution._expansion.domain
     fans = fans_of(domain.grid)
     per_length = _checks.positive("points_per_wavelength", points_per_wavelength) * np.abs(domain.k) / (2 * np.pi)
+    per_length *= expansion.waves.lit
     reach = np.maximum(2 * np.abs(fans.bases[:, 1]), np.abs(fans.bases[:, 0] - fans.apexes) + np.abs(fans.bases[:, 1]))
     least = np.where(np.abs(fans.bases[:, 2:]).any(axis=1), 6, 2)
     divisions = np.maximum(np.ceil(per_length[fans.cells] * reach), least)
