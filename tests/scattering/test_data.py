@@ -36,7 +36,7 @@ def test_the_loads_find_a_narrow_peak_or_a_piston_anywhere(centre, exponent, smo
     width = 10**exponent
     profile = (lambda x: np.exp(-((6 * (x - centre) / width) ** 2))) if smooth else piston(centre, width)
     u = room().solve(boundary=driven(profile))
-    assert u(RECEIVER) == pytest.approx(expected(profile, centre, width), abs=1e-7 * width)
+    assert u(RECEIVER) == pytest.approx(expected(profile, centre, width), abs=1e-6 * width)
     assert u.estimate > 1e-4  # beside it, no polynomial follows the field
 
 

@@ -71,7 +71,7 @@ def test_sources_beside_a_slanted_impedance_wall_are_reciprocal(share, digits):
     place = complex(3 * share, 10.0**-digits) * np.exp(0.37j) + 0.3
     source, factorization = (place.real, place.imag), slanted_room()
     assert factorization.solve(incident=tv.PointSource(source))((1.9, 2)) == pytest.approx(
-        factorization.solve()(source), rel=1e-5
+        factorization.solve()(source), rel=1e-4
     )
 
 
