@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -19,7 +21,7 @@ _MAX_WORKERS = 8  # more only queue for the interpreter lock
 _THREAD_NAME = "tvem-jax-pool"
 _lock = threading.Lock()
 _holders = 0
-_limiter: Any = None
+_original: dict[Any, int] = {}  # the limits to go back to, of the libraries that have one for the process
 
 
 @cache
@@ -35,14 +37,36 @@ def _pool(process: int) -> ThreadPoolExecutor:
     # Once it has freed a block of this size, glibc reuses smaller ones instead of faulting them in anew each
     # time, which takes a fifth of a small solve. The block is never touched, so it costs nothing.
     np.empty(30 * 2**20, dtype=np.uint8)
-    return ThreadPoolExecutor(worker_count(), thread_name_prefix=_THREAD_NAME)
+    return ThreadPoolExecutor(worker_count(), _THREAD_NAME, initializer=_keep_thread_serial)
 
 
 def parallel_map(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
-    # A task that waited for others in its own pool could wait for ever.
-    if len(items) < 2 or worker_count() < 2 or threading.current_thread().name.startswith(_THREAD_NAME):
+    if len(items) < 2 or worker_count() < 2:
         return [function(item) for item in items]
-    return list(_pool(os.getpid()).map(function, items))
+    return pooled_map(function, items)
+
+
+def pooled_map(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
+    """In the pool's threads, even for one item: they see neither Ctrl-C nor the caller's JAX contexts."""
+    # A task that waited for others in its own pool could wait for ever. And pools close when the main thread ends.
+    if threading.current_thread().name.startswith(_THREAD_NAME) or not threading.main_thread().is_alive():
+        return [function(item) for item in items]
+    pool, futures = _pool(os.getpid()), []
+    try:
+        for item in items:
+            futures.append(pool.submit(function, item))
+        return [future.result() for future in futures]
+    except BaseException:
+        if running := [future for future in futures if not future.cancel() and not future.done()]:
+            atexit.register(_wait_for, running)
+        raise
+
+
+def _wait_for(futures: list[Future[Any]]) -> None:
+    """Python waits for the pool at exit, but gives up at a second Ctrl-C. A thread that is still in XLA then crashes."""
+    while not all(future.done() for future in futures):
+        with suppress(KeyboardInterrupt):
+            wait(futures)
 
 
 def column_shares(count: int) -> list[slice]:
@@ -51,21 +75,15 @@ def column_shares(count: int) -> list[slice]:
     return [slice(count * index // threads, count * (index + 1) // threads) for index in range(threads)]
 
 
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (JAX calls SciPy's LAPACK, which must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """BLAS threads slow small matrices down. The limit is per process, so the last to leave lifts it."""
-    global _holders, _limiter
+    """BLAS threads slow small matrices down. A limit that holds for the process is lifted by the last to leave."""
+    global _holders, _original
+    per_process, per_thread = _blas()
     with _lock:
+        own = _set_limits(dict.fromkeys(per_thread, 1))
         if not _holders:
-            _limiter = _blas().limit(limits=1)
+            _original = _set_limits(dict.fromkeys(per_process, 1))
         _holders += 1
     try:
         yield
@@ -73,4 +91,39 @@ def serial_blas() -> Iterator[None]:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limiter.restore_original_limits()
+                _set_limits(_original)
+            _set_limits(own)
+
+
+def _keep_thread_serial() -> None:
+    _set_limits(dict.fromkeys(_blas()[1], 1))
+
+
+@cache
+def _blas() -> tuple[list[Any], list[Any]]:
+    """The libraries that have one limit for the process, and those that have one for each thread."""
+    import scipy.linalg  # noqa: F401  (JAX calls SciPy's LAPACK, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    found = ThreadpoolController().select(user_api="blas").lib_controllers
+    per_thread = [library for library in found if _has_limit_per_thread(library)]
+    return [library for library in found if library not in per_thread], per_thread
+
+
+def _has_limit_per_thread(library: Any) -> bool:
+    if library.internal_api == "openblas":
+        return library.threading_layer == "openmp" and sys.platform != "win32"
+    return library.internal_api == "mkl"
+
+
+def _set_limits(limits: dict[Any, int]) -> dict[Any, int]:
+    """Returns the limits before."""
+    before = {library: library.num_threads for library in limits}
+    for library, limit in limits.items():
+        if limit != before[library]:
+            # threadpoolctl lets the first thread that sets OpenBLAS's limit own it, and ignores the others.
+            disown = getattr(library, "clear_controlling_thread", lambda force: None)
+            disown(force=True)
+            library.set_num_threads(limit)
+            disown(force=True)
+    return before
