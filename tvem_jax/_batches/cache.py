@@ -13,7 +13,6 @@ import pickle
 import platform
 import stat
 import sys
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from .._files import replacing
+from .settings import settings_in_force
 
 _MAX_BYTES = 2**30
 _PACKAGE = Path(__file__).parent.parent
@@ -40,19 +40,44 @@ def folder() -> Path | None:
     return platformdirs.user_cache_path("tvem-jax", appauthor=False)
 
 
-def fetch(signature: str, device: Any, build: Callable[[], Any]) -> Any:
-    """The executable from disk; or from `build`, and then stored. A cache that fails only costs time."""
-    home = _private_folder()
-    if home is None:
-        return build()
-    name = f"{_environment()} {device.client.platform_version} {device.device_kind} {device.id} {signature}"
-    path = home / f"{hashlib.sha256(name.encode()).hexdigest()}.kernel"
+def entry_for(signature: str, device: Any) -> Path | None:
+    """Where such a kernel is kept, if there is a cache. Call it under the settings that the kernel is traced with."""
+    if (home := _private_folder()) is None:
+        return None
+    hardware = f"{device.client.platform_version} {device.device_kind} {device.id}"
+    name = f"{_environment()} {settings_in_force()} {hardware} {signature}"
+    return home / f"{hashlib.sha256(name.encode()).hexdigest()}.kernel"
+
+
+def load(entry: Path, device: Any) -> Any | None:
+    """The executable, if the entry exists and is sound. A cache that fails only costs time."""
+    try:
+        content = entry.read_bytes()
+    except OSError:
+        return None
+    if hashlib.sha256(content[32:]).digest() == content[:32]:
+        with contextlib.suppress(Exception):
+            _link_lapack(device)
+            code, inputs, outputs = pickle.loads(content[32:])
+            return serialize_executable.deserialize_and_load(
+                code, inputs, outputs, backend=device.client, execution_devices=[device]
+            )
+    discard(entry)
+    return None
+
+
+def store(entry: Path, executable: Any) -> None:
+    """Only for an executable that was just compiled: XLA leaves the machine code out of one that was loaded."""
     with contextlib.suppress(Exception):
-        return _load(path, device)
-    executable = build()
-    with contextlib.suppress(Exception):
-        _store(path, executable)
-    return executable
+        content = pickle.dumps(serialize_executable.serialize(executable))
+        with replacing(entry) as draft:
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+        _trim(entry.parent)
+
+
+def discard(entry: Path) -> None:
+    with contextlib.suppress(OSError):
+        entry.unlink()
 
 
 def _private_folder() -> Path | None:
@@ -88,22 +113,8 @@ def _link_lapack(device: Any) -> None:
     jax.jit(jax.lax.linalg.qr).lower(matrix)
 
 
-def _load(path: Path, device: Any) -> Any:
-    content = path.read_bytes()
-    if hashlib.sha256(content[32:]).digest() != content[:32]:
-        raise OSError(f"{path} is damaged")
-    _link_lapack(device)
-    code, inputs, outputs = pickle.loads(content[32:])
-    return serialize_executable.deserialize_and_load(
-        code, inputs, outputs, backend=device.client, execution_devices=[device]
-    )
-
-
-def _store(path: Path, executable: Any) -> None:
-    content = pickle.dumps(serialize_executable.serialize(executable))
-    with replacing(path) as draft:
-        draft.write_bytes(hashlib.sha256(content).digest() + content)
-    entries = sorted(((entry.stat(), entry) for entry in path.parent.glob("*.kernel")), key=lambda e: -e[0].st_mtime)
+def _trim(home: Path) -> None:
+    entries = sorted(((entry.stat(), entry) for entry in home.glob("*.kernel")), key=lambda e: -e[0].st_mtime)
     total = 0
     for status, entry in entries:
         total += status.st_size

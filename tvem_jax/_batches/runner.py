@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import threading
 import time
+import uuid
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,8 +16,10 @@ from numpy import ndarray
 
 from .. import _checks
 from .._errors import InputError, listing
-from .._threads import parallel_map, serial_blas
+from .._threads import parallel_map, pooled_map, serial_blas
 from . import cache
+from .cpu import private_cpu
+from .settings import kernel_settings
 
 BATCH_AXIS = "batch"
 # A chunk's working set. On a CPU it should stay in cache; a GPU wants many items at once.
@@ -25,7 +27,7 @@ _CHUNK_BYTES = {"cpu": 2**23}
 _ACCELERATOR_CHUNK_BYTES = 2**28
 _FEW = 2  # the only other chunk size: for the handful of distinct cells in a Cartesian mesh
 
-_executables: dict[Hashable, Any] = {}
+_executables: dict[Hashable, Compiled] = {}
 _clock = threading.local()
 
 
@@ -52,7 +54,10 @@ class Signature(NamedTuple):
     chunk: int
 
     def batched(self) -> Any:
-        return jax.jit(jax.vmap(partial(self.kernel, self.static), axis_name=BATCH_AXIS))
+        function = jax.vmap(partial(self.kernel, self.static), axis_name=BATCH_AXIS)
+        # A name that JAX's own cache has never seen: what comes from there cannot be stored again.
+        function.__name__ = f"{self.kernel.__name__}_{uuid.uuid4().hex}"
+        return jax.jit(function)
 
     def shapes(self, sharding: Any = None) -> list[jax.ShapeDtypeStruct]:
         return [jax.ShapeDtypeStruct((self.chunk, *shape), kind, sharding=sharding) for shape, kind in self.items]
@@ -61,16 +66,13 @@ class Signature(NamedTuple):
         return f"{self.kernel.__module__}.{self.kernel.__name__} {self.static} {self.items} {self.chunk}"
 
 
-@contextmanager
-def kernel_settings() -> Iterator[None]:
-    """What tracing needs, whatever the caller has set. These settings are per thread."""
-    with (
-        jax.enable_x64(True),
-        jax.disable_jit(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-    ):
-        yield
+class Compiled(NamedTuple):
+    executable: Any
+    layouts: list[tuple[tuple[int, ...], str]]  # of its results
+    from_disk: bool
+
+
+Batch = tuple[Signature, list[ndarray]]
 
 
 def find_device(device: Any) -> Any:
@@ -93,10 +95,16 @@ def find_device(device: Any) -> Any:
         ) from None
 
 
+def device_name(device: Any) -> str:
+    """What `find_device` takes for this device, also in another process."""
+    return f"{device.platform}:{jax.local_devices(backend=device.platform).index(device)}"
+
+
 class Runner:
     def __init__(self, device: Any = None) -> None:
         self.device = find_device(device)
         self._on_cpu = self.device.platform == "cpu"
+        self._target = (self._on_cpu and private_cpu()) or self.device
 
     def run(self, jobs: Sequence[Job]) -> list[tuple[ndarray, ...]]:
         """Each job's results. Jobs of one shape, as from the points of a sweep, share chunks."""
@@ -124,15 +132,23 @@ class Runner:
             return min(full, 16 ** -(-max(count - 1, 16).bit_length() // 4))
         return min(full, _FEW) if count <= 2 * _FEW else full
 
-    def _execute(self, batches: list[tuple[Signature, list[ndarray]]]) -> list[list[ndarray]]:
-        missing = [signature for signature, _ in batches if (signature, self.device) not in _executables]
-        if missing:
-            started = time.perf_counter()
-            parallel_map(self._compile, missing)
-            _clock.seconds = compile_seconds() + time.perf_counter() - started
+    def _execute(self, batches: list[Batch]) -> list[list[ndarray]]:
+        signatures = [signature for signature, _ in batches]
+        self._prepare([signature for signature in signatures if (signature, self._target) not in _executables])
+        kernels = [_executables[signature, self._target] for signature in signatures]
+        try:
+            return self._run_all(batches, kernels)
+        except Exception:
+            # XLA finds some faults of a stored kernel only when it runs.
+            stored = [own for own, kernel in zip(signatures, kernels, strict=True) if kernel.from_disk]
+            if not stored:
+                raise
+        self._prepare(stored, afresh=True)
+        return self._run_all(batches, [_executables[signature, self._target] for signature in signatures])
+
+    def _run_all(self, batches: list[Batch], kernels: list[Compiled]) -> list[list[ndarray]]:
         tasks, results = [], []
-        for signature, arguments in batches:
-            executable, layouts = _executables[signature, self.device]
+        for (signature, arguments), (executable, layouts, _) in zip(batches, kernels, strict=True):
             count = len(arguments[0])
             results.append([np.empty((count, *shape[1:]), kind) for shape, kind in layouts])
             size = signature.chunk
@@ -145,16 +161,27 @@ class Runner:
                     _run_chunk(task)
         return results
 
-    def _compile(self, signature: Signature) -> None:
-        def build() -> Any:
-            shapes = signature.shapes(jax.sharding.SingleDeviceSharding(self.device))
-            return signature.batched().lower(*shapes).compile()
+    def _prepare(self, signatures: list[Signature], *, afresh: bool = False) -> None:
+        if signatures:
+            started = time.perf_counter()
+            # Not in the main thread. Interrupted there, JAX leaves the compiler running, which crashes at exit.
+            pooled_map(partial(self._compile, afresh=afresh), signatures)
+            _clock.seconds = compile_seconds() + time.perf_counter() - started
 
+    def _compile(self, signature: Signature, afresh: bool) -> None:
         with kernel_settings():
-            executable = cache.fetch(str(signature), self.device, build)
+            entry = cache.entry_for(str(signature), self._target)
+            if entry and afresh:
+                cache.discard(entry)
+            executable = loaded = cache.load(entry, self._target) if entry and not afresh else None
+            if executable is None:
+                shapes = signature.shapes(jax.sharding.SingleDeviceSharding(self._target))
+                executable = signature.batched().lower(*shapes).compile()
+                if entry:
+                    cache.store(entry, executable)
             # By name: an unpickled dtype is equal to NumPy's own, yet sends `np.add.at` down its slow path.
             layouts = [(output.shape, output.dtype.name) for output in executable.out_info]
-        _executables[signature, self.device] = executable, layouts
+        _executables[signature, self._target] = Compiled(executable, layouts, from_disk=loaded is not None)
 
 
 def _run_chunk(task: tuple[Any, list[ndarray], list[ndarray], int, int]) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._errors import InputError, TvemWarning
+from .._interrupts import keeping_interrupts
 from .._version import __version__
 
 USER_ERROR, INTERRUPTED = 2, 130
@@ -67,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """0 on success, 1 if some points of a sweep failed, 2 for an error in the input."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters in a region's name
         sys.stdout.reconfigure(errors="backslashreplace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), keeping_interrupts():
         warnings.simplefilter("default", TvemWarning)
         warnings.showwarning = _show_warning
         try:

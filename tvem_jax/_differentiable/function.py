@@ -66,6 +66,9 @@ def differentiable(
 def _outside(solve: Callable[[ndarray], ndarray], values: Complex[Array, " n"], shape: tuple[int, int]) -> Array:
     """Call `solve` on the host. Numbers cross as raw words: a callback's thread may not have 64 bits enabled."""
     dtype = values.dtype
+    if not isinstance(values, jax.core.Tracer):
+        # A callback would make the CPU the default device, and turn errors and Ctrl-C into XLA's exceptions.
+        return jax.device_put(solve(jax.device_get(values).astype(complex)).astype(dtype))
     per_real = dtype.itemsize // 8
 
     def callback(words: UInt32[ndarray, " words"]) -> UInt32[ndarray, " words"]:
