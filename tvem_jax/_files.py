@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,9 @@ from ._errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+_IN_USE = (5, 32)  # Windows's errors for a file that another program has open
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds
+
 
 @contextmanager
 def replacing(path: FilePath, *, durable: bool = True) -> Iterator[Path]:
@@ -19,15 +23,30 @@ def replacing(path: FilePath, *, durable: bool = True) -> Iterator[Path]:
     path = Path(path)
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if path.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder. Choose another name.")
     draft = path.with_name(f".draft-{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         yield draft
         if durable:
             with open(draft, "rb+") as file:
                 os.fsync(file.fileno())
-        os.replace(draft, path)
+        rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Windows refuses while either is open elsewhere. A reader or a virus scanner soon lets go."""
+    for pause in (0, *_PAUSES):
+        if pause:
+            time.sleep(pause)
+        try:
+            return os.replace(source, target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+    raise InputError(f"Cannot write {target}: it is read-only, or open in another program. Close it, and try again.")
 
 
 def existing_file(path: FilePath, max_bytes: float = float("inf")) -> Path:

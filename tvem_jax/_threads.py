@@ -48,14 +48,15 @@ def parallel_map(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
 
 def pooled_map(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
     """In the pool's threads, even for one item: they see neither Ctrl-C nor the caller's JAX contexts."""
-    # A task that waited for others in its own pool could wait for ever. And pools close when the main thread ends.
-    if threading.current_thread().name.startswith(_THREAD_NAME) or not threading.main_thread().is_alive():
+    # A task that waited for others in its own pool could wait for ever.
+    if threading.current_thread().name.startswith(_THREAD_NAME):
         return [function(item) for item in items]
-    pool, futures = _pool(os.getpid()), []
+    futures: list[Future[U]] = []
     try:
-        for item in items:
-            futures.append(pool.submit(function, item))
-        return [future.result() for future in futures]
+        with suppress(RuntimeError):  # pools close when the main thread ends, and another thread may go on
+            for item in items:
+                futures.append(_pool(os.getpid()).submit(function, item))
+        return [future.result() for future in futures] + [function(item) for item in items[len(futures) :]]
     except BaseException:
         if running := [future for future in futures if not future.cancel() and not future.done()]:
             atexit.register(_wait_for, running)
@@ -63,7 +64,7 @@ def pooled_map(function: Callable[[T], U], items: Sequence[T]) -> list[U]:
 
 
 def _wait_for(futures: list[Future[Any]]) -> None:
-    """Python waits for the pool at exit, but gives up at a second Ctrl-C. A thread that is still in XLA then crashes."""
+    """Python waits for the pool at exit, but gives up at a second Ctrl-C. A thread still in XLA then crashes."""
     while not all(future.done() for future in futures):
         with suppress(KeyboardInterrupt):
             wait(futures)

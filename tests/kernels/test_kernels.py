@@ -8,7 +8,8 @@ import pytest
 import tvem_jax as tv
 from tests.helpers import cartesian, disc_case, l2_error, one_medium, paper_case, run_python, voronoi
 from tvem_jax._batches import runner
-from tvem_jax._batches.runner import Job, Runner, kernel_settings
+from tvem_jax._batches.runner import Job, Runner
+from tvem_jax._batches.settings import kernel_settings
 from tvem_jax._kernels import classic, field, stable
 from tvem_jax._kernels.circular import CircularWaves
 from tvem_jax._kernels.plane import cos_sin

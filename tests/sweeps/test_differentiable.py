@@ -135,6 +135,15 @@ def test_bad_parameters_are_named(parameters, message):
         disc_field()(parameters)
 
 
+def test_outside_a_trace_solves_run_in_the_callers_thread_and_on_its_default_device(monkeypatch):
+    def evaluate(*_):
+        raise tv.InputError(f"default device {jax.default_device.value}")
+
+    monkeypatch.setattr("tvem_jax._differentiable.function._Model.evaluate", evaluate)
+    with pytest.raises(tv.InputError, match="default device None"):
+        jax.grad(lambda k: disc_field()({"k": {"disc": k}})[0].real)(4.0)
+
+
 def test_a_probe_outside_the_mesh_is_refused():
     with pytest.raises(tv.InputError, match=r"\(9, 0\) lies outside"):
         tv.differentiable(disc_case("penetrable")[0], [(9, 0)], degree=12)

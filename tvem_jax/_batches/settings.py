@@ -16,7 +16,6 @@ _PINNED = {
     "jax_error_checking_behavior_divide": "ignore",
     "jax_error_checking_behavior_nan": "ignore",
     "jax_error_checking_behavior_oob": "ignore",
-    "jax_no_execution": False,
     "jax_no_tracing": False,
     "jax_scan3": False,
     "jax_use_shardy_partitioner": True,

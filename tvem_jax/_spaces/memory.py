@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import os
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from .._errors import InputError
+from .._machine import machine_bytes
 from ..mesh._grid import Grid
 from .edges import SPARE_MOMENTS, turns_on_edges
 from .waves import Waves
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def estimated_bytes(grid: Grid, waves: Waves) -> float:
@@ -26,24 +23,14 @@ def estimated_bytes(grid: Grid, waves: Waves) -> float:
     return float(entry * cells + 1.25 * entry * np.log2(4 * grid.n_cells) * np.sum(rows**2))
 
 
-@cache
-def machine_bytes() -> float:
-    limits = [np.inf]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _CONTAINER_LIMITS:
-        with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
-
-
 def memory_limit() -> float:
-    """In bytes: `TVEM_MEMORY_GB` if that is set, else what the machine or container has."""
-    setting = os.environ.get("TVEM_MEMORY_GB")
-    try:
-        return float(setting) * 1e9 if setting else machine_bytes()
-    except ValueError:
-        raise InputError(f"TVEM_MEMORY_GB must be a number of gigabytes, got {setting!r}.") from None
+    """In bytes: `TVEM_MEMORY_GB` if that is set, else what the machine, container or batch job has."""
+    if not (setting := os.environ.get("TVEM_MEMORY_GB")):
+        return machine_bytes()
+    with contextlib.suppress(ValueError):
+        if float(setting) > 0:
+            return float(setting) * 1e9
+    raise InputError(f"TVEM_MEMORY_GB must be a number of gigabytes above 0, got {setting!r}.")
 
 
 class TooLargeError(InputError):
