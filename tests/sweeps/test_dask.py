@@ -1,31 +1,37 @@
 import os
 import signal
+import threading
 
+import dask
+import jax
 import numpy as np
 import pytest
 import xarray
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster
 
 import tvem_jax as tv
 from tests.helpers import ROOT
 from tests.sweeps.test_sweep import build, measure
 from tvem_jax._cli import main
+from tvem_jax._sweeps import cluster, watchdog
+from tvem_jax._sweeps.worker import Outcome
 
 AXES = {"angle": np.linspace(0.4, 1.4, 5), "k": np.linspace(4, 6, 6)}
+LOCAL = {
+    "host": "127.0.0.1",
+    "protocol": "tcp://",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
 def client():
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
     with (
         LocalCluster(
-            n_workers=2, threads_per_worker=1, processes=True, env={"PYTHONPATH": str(ROOT)}, **local
-        ) as cluster,
-        Client(cluster) as client,
+            n_workers=2, threads_per_worker=1, processes=True, env={"PYTHONPATH": str(ROOT)}, **LOCAL
+        ) as local,
+        Client(local) as client,
     ):
         yield client
 
@@ -57,3 +63,55 @@ def test_the_command_sweeps_on_a_scheduler(client, tmp_path):
     assert main(["sweep", str(tmp_path / "case.toml"), "--scheduler", client.scheduler.address]) == 0
     expected = [tv.exact.interface(14, k, np.radians(75))([(0.1, 0.2)]) for k in (6, 7)]
     assert np.allclose(xarray.open_zarr(tmp_path / "case-results/sweep.zarr").probes, expected, rtol=1e-10)
+
+
+def test_a_device_object_goes_to_the_workers(client):
+    results = tv.sweep(build, {"k": [4]}, measure, client=client, degree=8, device=jax.devices("cpu")[0])
+    assert results.status.values.tolist() == [1]
+
+
+def test_what_cannot_go_to_the_workers_is_named(client):
+    lock = threading.Lock()
+    with pytest.raises(tv.InputError, match=r"cannot be sent to the cluster .*lock"):
+        tv.sweep(build, {"k": [4]}, lambda u: {"held": lock.locked()}, client=client, degree=8)
+
+
+@pytest.mark.parametrize(
+    ("deadly", "status"),
+    [({1, 3}, [1, 2, 1, 2, 1, 1]), ({1, 2}, [1, 2, 2, 2, 2, 2])],
+    ids=["apart", "so many in a row that the task is given up"],
+)
+def test_points_that_kill_their_workers_are_singled_out(client, monkeypatch, deadly, status):
+    def run(build, measure, options, points):
+        """Raises what Dask does after four deaths, which would take long."""
+        if deadly & {point.number for point in points}:
+            raise KilledWorker("task", type("Worker", (), {"address": "here"})(), 3)
+        return [Outcome(point.number, {"one": np.ones(())}, "") for point in points]
+
+    monkeypatch.setattr(cluster, "_run", run)
+    with pytest.warns(tv.AccuracyWarning, match="points failed.*KilledWorker"):
+        results = tv.sweep(build, {"angle": np.linspace(0.4, 1.4, 6)}, measure, client=client, degree=8)
+    assert results.status.values.tolist() == status
+
+
+def test_a_local_cluster_gets_back_the_worker_that_it_dropped(monkeypatch):
+    monkeypatch.setattr(watchdog, "_INTERVAL", 0.05)
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"}),
+        LocalCluster(n_workers=1, processes=False, **LOCAL) as local,
+        Client(local, set_as_default=False) as client,
+    ):
+        local.sync(local.workers[0].close)
+        assert tv.sweep(build, {"k": [4]}, measure, client=client, degree=8).status.values.tolist() == [1]
+
+
+def test_a_sweep_says_that_it_waits_for_workers(monkeypatch):
+    monkeypatch.setattr(watchdog, "_INTERVAL", 0.01)
+    with (
+        LocalCluster(n_workers=0, processes=False, **LOCAL) as local,
+        Client(local.scheduler_address, set_as_default=False) as client,
+    ):
+        told = []
+        monkeypatch.setattr(watchdog, "warn", lambda message: told.append(message) or local.scale(1))
+        assert tv.sweep(build, {"k": [4]}, measure, client=client, degree=8).status.values.tolist() == [1]
+    assert told[0].startswith("The cluster has no workers")

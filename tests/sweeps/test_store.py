@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import shutil
 import signal
 from pathlib import Path
@@ -174,3 +175,59 @@ def test_a_digest_follows_what_a_function_refers_to():
         return lambda k: build(k=k * settings["factor"][0])
 
     assert digest_of(scaled(2)) == digest_of(scaled(2)) != digest_of(scaled(3))
+
+
+@pytest.mark.parametrize("exists", [True, False])
+def test_a_store_goes_where_a_link_points(tmp_path, exists):
+    if exists:
+        (tmp_path / "scratch").mkdir()
+    (tmp_path / "link").symlink_to(tmp_path / "scratch")
+    results = run(tmp_path / "link", {"k": [4.0]})
+    assert (tmp_path / "link").is_symlink()
+    assert_same(xarray.open_zarr(tmp_path / "scratch").load(), results)
+
+
+def test_paths_and_names_that_cannot_be_are_refused(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(tv.InputError, match="lies under a file"):
+        run(tmp_path / "file" / "s.zarr")
+    with pytest.raises(tv.InputError, match="has no folders named 'xxx"):
+        run(tmp_path / "s.zarr", measure=lambda u: {"x" * 300: 1})
+
+
+def test_an_axis_of_huge_integers_is_stored_exactly(tmp_path):
+    def seeded(*seeds):
+        return run(tmp_path, {"seed": seeds}, lambda seed: build())
+
+    assert seeded(2**100, 1).status.sel(seed=2**100) == seeded(2**100, 1).status.sel(seed=2**100) == 1
+    assert list(map(int, xarray.open_zarr(tmp_path).seed.values)) == [2**100, 1]
+    with pytest.raises(tv.InputError, match="axis 'seed' has other values"):
+        seeded(2**100 + 1, 1)
+
+
+@pytest.mark.parametrize("names", [("r", "R"), ("K",), ("Status",)], ids=str)
+def test_names_that_share_a_folder_are_refused(tmp_path, names):
+    def named(u):
+        return {name: index + 0.5 for index, name in enumerate(names)}
+
+    apart = run(tmp_path / "apart", {"k": [4.0]}, measure=named)
+    assert [apart[name].item() for name in names] == [0.5, 1.5][: len(names)]
+
+    def ignoring_case(u):
+        (tmp_path / "blind" / names[-1]).symlink_to(names[-1].lower())
+        return named(u)
+
+    with pytest.raises(tv.InputError, match=f"takes '{names[-1].lower()}' and '{names[-1]}' for one folder"):
+        run(tmp_path / "blind", {"k": [4.0]}, measure=ignoring_case)
+    assert xarray.open_zarr(tmp_path / "blind").k.values.tolist() == [4.0]
+
+
+def test_an_empty_folder_becomes_a_store_where_nothing_is_renamed_onto_one(tmp_path, monkeypatch):
+    def as_on_windows(source, target, replace=os.replace):
+        if Path(target).is_dir():
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    monkeypatch.setattr(os, "rename", as_on_windows)
+    assert run(tmp_path, {"k": [4.0]}).status.values.tolist() == [1]

@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import pickle
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Int
 from numpy import ndarray
 
 from .. import _checks
+from .._batches.runner import device_name
 from .._errors import InputError
+from .._spaces.options import Options
 from .grid import Axes, Point
+from .watchdog import watching
 from .worker import Outcome, Worker
 
 _LARGEST_TASK = 256  # points. One factorisation is little beside so many, and a lost task is not much.
 _SMALL_TASK = 8  # points with operators of their own
+_MAX_DEADLY = 2  # points of a task that kill workers one after the other, before its other points are given up
+
+Task = Int[ndarray, " points"]
 
 
 def distributed() -> Any:
@@ -35,36 +45,86 @@ def check_client(client: Any) -> None:
 def cluster_outcomes(
     client: Any, worker: Worker, axes: Axes, numbers: Int[ndarray, " n"], groups: Int[ndarray, " n"]
 ) -> Iterator[Outcome]:
-    """As they finish. Dask itself runs a dead worker's tasks again."""
-    threads = max(1, sum(client.nthreads().values()))
-    tasks = _tasks(numbers, groups, min(_SMALL_TASK, -(-len(numbers) // (4 * threads))))
-    running: dict[Any, ndarray] = {}
-    completed = distributed().as_completed()
+    """As they finish."""
+    tasks = _tasks(numbers, groups, min(_SMALL_TASK, -(-len(numbers) // _room(client))))
+    submit = partial(_submit, client, replace(worker, options=_portable(worker.options)), axes)
+    with watching(client):
+        suspects = yield from _together(client, submit, tasks)
+        for task in suspects:
+            yield from _one_by_one(client, submit, task)
 
-    def submit(count: int) -> None:
-        for task in islice(tasks, max(0, count)):
-            points = [axes.point(number) for number in task]
-            future = client.submit(_run, worker.build, worker.measure, worker.options, points, pure=False)
-            running[future] = task
+
+def _together(
+    client: Any, submit: Callable[[Task], Any], tasks: Iterator[Task]
+) -> Generator[Outcome, None, list[Task]]:
+    """Dask runs a dead worker's tasks again, a few times. Returns those that it gave up."""
+    running: dict[Any, Task] = {}
+    completed, suspects = distributed().as_completed(loop=client.loop), []
+
+    def fill() -> None:
+        for task in islice(tasks, max(0, _room(client) - len(running))):  # a cluster may grow while the sweep runs
+            running[future := submit(task)] = task
             completed.add(future)
 
     try:
-        submit(4 * threads)
+        fill()
         for future in completed:
-            task = running.pop(future)
             try:
                 outcomes = future.result()
-            except distributed().KilledWorker as error:
-                outcomes = [Outcome(int(number), None, f"KilledWorker: {error}") for number in task]
-            # A cluster may grow while the sweep runs.
-            submit(4 * max(1, sum(client.nthreads().values())) - len(running))
+            except distributed().KilledWorker:
+                outcomes = []
+                suspects.append(running[future])
+            del running[future]
+            fill()
             yield from outcomes
     finally:
-        if running and client.status == "running":
-            client.cancel(list(running))
+        _cancel(client, list(running))
+    return suspects
 
 
-def _tasks(numbers: Int[ndarray, " n"], groups: Int[ndarray, " n"], least: int) -> Iterator[Int[ndarray, " task"]]:
+def _one_by_one(client: Any, submit: Callable[[Task], Any], task: Task) -> Iterator[Outcome]:
+    """Dask blames every task that a dead worker held, so only a point that ran alone is known to be the cause."""
+    deadly = 0
+    for index, number in enumerate(task.tolist()):
+        if deadly == _MAX_DEADLY:
+            yield Outcome(number, None, f"KilledWorker: given up, as {deadly} points of its task killed their workers.")
+            continue
+        future = submit(task[index : index + 1])
+        try:
+            outcomes, deadly = future.result(), 0
+        except distributed().KilledWorker as error:
+            outcomes, deadly = [Outcome(number, None, f"KilledWorker: {error}")], deadly + 1
+        finally:
+            _cancel(client, [future])
+        yield from outcomes
+
+
+def _cancel(client: Any, futures: list[Any]) -> None:
+    if futures and client.status == "running":
+        client.cancel(futures)
+
+
+def _room(client: Any) -> int:
+    """How many tasks to keep on the cluster."""
+    return 4 * max(1, sum(client.nthreads().values()))
+
+
+def _portable(options: Options) -> Options:
+    return replace(options, device=device_name(options.device)) if isinstance(options.device, jax.Device) else options
+
+
+def _submit(client: Any, worker: Worker, axes: Axes, task: Task) -> Any:
+    points = [axes.point(number) for number in task]
+    try:
+        return client.submit(_run, worker.build, worker.measure, worker.options, points, pure=False)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"build, measure or an axis value cannot be sent to the cluster ({error.__cause__ or error}). "
+            "Make such things as files, locks and JAX devices inside the function that uses them."
+        ) from error
+
+
+def _tasks(numbers: Int[ndarray, " n"], groups: Int[ndarray, " n"], least: int) -> Iterator[Task]:
     start = 0
     for stop in [*(np.flatnonzero(np.diff(groups)) + 1).tolist(), len(numbers)]:
         if stop - start >= least or stop == len(numbers):

@@ -43,6 +43,11 @@ class Axes:
         """Coordinates: the values if they are numbers, else their text."""
         return {name: _labels(values) for name, values in self.values.items()}
 
+    @property
+    def stored_labels(self) -> dict[str, ndarray]:
+        """Zarr has no integers beyond 64 bits, so an axis with one is stored as text."""
+        return {name: own.astype(str) if own.dtype == object else own for name, own in self.labels.items()}
+
 
 def checked_name(where: str, name: Any) -> str:
     """Names become folders in a store."""

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import errno
 import json
+import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import filelock
 import numpy as np
+from numpy import ndarray
 
-from .._errors import InputError
-from .._files import FilePath
+from .._errors import InputError, warn
+from .._files import FilePath, rename
 from .._version import __version__
+from ..mesh._mesh import Mesh
 from .grid import Axes
 from .results import DONE, FAILED, MESSAGE_LENGTH, STATUS_ATTRIBUTES, Results, blank, dimensions_of
 from .worker import Outcome
@@ -27,8 +32,8 @@ FORMAT, FORMAT_VERSION = "tvem-jax sweep", 1
 @contextmanager
 def opened(path: FilePath, axes: Axes, options: str) -> Iterator[Store]:
     """The store, made if need be, and locked. The system lifts the lock when its process dies."""
-    path = Path(path).absolute()
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+    path = Path(os.path.realpath(path))  # a link must lead to the new store, not be replaced by it
+    if not os.path.lexists(path) or (path.is_dir() and not any(path.iterdir())):
         _create(path, axes, options)
     Store(path, axes).check(options)  # before the lock file could land in someone else's folder
     lock = filelock.FileLock(path / ".lock", timeout=0)
@@ -44,25 +49,37 @@ def opened(path: FilePath, axes: Axes, options: str) -> Iterator[Store]:
 
 def _create(path: Path, axes: Axes, options: str) -> None:
     draft = path.with_name(f".draft-{uuid.uuid4().hex[:12]}")
-    draft.mkdir(parents=True)
+    try:
+        draft.mkdir(parents=True)
+    except (NotADirectoryError, FileExistsError):
+        raise InputError(f"store: {path} lies under a file, not a folder. Choose another path.") from None
     try:
         attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
         attributes |= {"axes": list(axes.values), "options": options, "code": "", "coordinates": "status message"}
         store = Store(draft, axes, {".zgroup": {"zarr_format": 2}, ".zattrs": attributes})
-        for name, labels in axes.labels.items():
+        for name, labels in axes.stored_labels.items():
             store.declare(name, array_metadata(labels.shape, (), labels.dtype), {"_ARRAY_DIMENSIONS": [name]})
             ZarrArray(draft / name, store.metadata[f"{name}/.zarray"], 1).put_all(labels)
         over_points = {"_ARRAY_DIMENSIONS": list(axes.values)}
         store.declare("status", array_metadata(axes.shape, (), np.dtype("i1")), over_points | STATUS_ATTRIBUTES)
         store.declare("message", array_metadata(axes.shape, (), np.dtype(f"<U{MESSAGE_LENGTH}")), over_points)
         store.publish()
+        with suppress(OSError):
+            path.rmdir()  # Windows renames onto no folder, not even an empty one
         try:
-            draft.rename(path)
-        except OSError:
-            if not (path / ".zmetadata").exists():  # or another sweep was quicker, and its lock decides
+            rename(draft, path)
+        except (OSError, InputError):
+            if not path.is_dir():
                 raise
+            if not (path / ".zmetadata").exists():  # or another sweep was quicker, and its lock decides
+                raise InputError(f"store: {path} is mounted or in use. Name a new folder inside it.") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _is_earlier(release: str) -> bool:
+    theirs, ours = ([int(part) for part in re.findall(r"\d+", text)[:3]] for text in (release, __version__))
+    return theirs < ours
 
 
 class Store:
@@ -82,6 +99,19 @@ class Store:
     def attributes(self) -> dict[str, Any]:
         return self.metadata[".zattrs"]
 
+    @property
+    def earlier_release(self) -> str | None:
+        """The release that finished the `sample`, if that came before this one."""
+        release = self.attributes.get("resumed_by", self.attributes["written_by"])
+        return release if _is_earlier(release) else None
+
+    def sample(self, results: Results) -> int | None:
+        """A finished point, from the latest release that finished any."""
+        done = np.flatnonzero(results.status == DONE).tolist()
+        if self.attributes.get("resumed_at") in done:
+            return self.attributes["resumed_at"]
+        return done[-1] if done else None
+
     def refusal(self, difference: str) -> InputError:
         return InputError(f"store: {self.path} is from another sweep: {difference}. Choose another path, or delete it.")
 
@@ -90,16 +120,54 @@ class Store:
             raise InputError(f"store: {self.path} needs tvem-jax {self.attributes['written_by']} or later.")
         if self.attributes["axes"] != list(self.axes.values):
             raise self.refusal(f"its axes are {self.attributes['axes']}")
-        for name, labels in self.axes.labels.items():
-            stored = ZarrArray(self.path / name, self.metadata[f"{name}/.zarray"], 1).read()
-            if stored.shape != labels.shape or not ((stored == labels) | (labels != labels)).all():
+        for name, labels in self.axes.stored_labels.items():
+            stored = self._labels(name)
+            if stored.shape == labels.shape and ((stored == labels) | (labels != labels)).all():
+                continue
+            # A mesh's label counts its cells, and releases mesh differently.
+            release, meshes = self.attributes["written_by"], all(isinstance(v, Mesh) for v in self.axes.values[name])
+            if stored.shape != labels.shape or not (meshes and _is_earlier(release)):
                 raise self.refusal(f"its axis {name!r} has other values")
+            warn(
+                f"store: {self.path} was begun by tvem-jax {release}, with other meshes along {name!r}. "
+                "Use a new store unless they were made from the same shapes and sizes."
+            )
         if self.attributes["options"] != options:
             raise self.refusal("it was solved with other options")
 
+        self._check_folders(self._names)
+
+    def _labels(self, axis: str) -> ndarray:
+        try:
+            return ZarrArray(self.path / axis, self.metadata[f"{axis}/.zarray"], 1).read()
+        except ValueError as error:
+            raise self._damaged(error) from None
+
+    def _damaged(self, error: ValueError) -> InputError:
+        return InputError(f"store: {self.path} is damaged ({error}). Choose another path, or delete it.")
+
+    def _check_folders(self, names: list[str]) -> None:
+        """Some file systems ignore case, or how an accent is encoded."""
+        owners: dict[int, str] = {}
+        for name in names:
+            with suppress(OSError):  # not made yet
+                inode = (self.path / name).stat().st_ino  # 0 where there are none
+                if inode and owners.setdefault(inode, name) != name:
+                    raise InputError(
+                        f"store: this file system takes {owners[inode]!r} and {name!r} for one folder, so they would "
+                        "overwrite each other. Rename one of these axes or measured values."
+                    )
+
     def declare(self, name: str, array: dict[str, Any], attributes: dict[str, Any]) -> None:
+        if os.path.lexists(self.path / name):
+            self._check_folders([*self._names, name])
         shutil.rmtree(self.path / name, ignore_errors=True)  # what a killed run began, and never published
-        (self.path / name).mkdir()
+        try:
+            (self.path / name).mkdir()
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENAMETOOLONG, errno.ENOTDIR, errno.EILSEQ):
+                raise
+            raise InputError(f"store: this file system has no folders named {name!r}; choose another name.") from None
         self.metadata |= {f"{name}/.zattrs": attributes, f"{name}/.zarray": array}
 
     def publish(self) -> None:
@@ -109,9 +177,12 @@ class Store:
         write_json(self.path / ".zmetadata", {"zarr_consolidated_format": 1, "metadata": self.metadata})
 
     @property
+    def _names(self) -> list[str]:
+        return [key.removesuffix("/.zarray") for key in self.metadata if key.endswith("/.zarray")]
+
+    @property
     def _measured(self) -> list[str]:
-        names = [key.removesuffix("/.zarray") for key in self.metadata if key.endswith("/.zarray")]
-        return [name for name in names if name not in (*self.axes.values, "status", "message")]
+        return [name for name in self._names if name not in (*self.axes.values, "status", "message")]
 
     def _array(self, name: str) -> ZarrArray:
         if name not in self._arrays:
@@ -130,7 +201,7 @@ class Store:
                 # A killed run may have written part of a point.
                 array[results.status != DONE] = blank((), array.dtype)
         except ValueError as error:
-            raise InputError(f"store: {self.path} is damaged ({error}). Choose another path, or delete it.") from None
+            raise self._damaged(error) from None
         self._has_message = set(results.messages)
         return results
 
@@ -148,3 +219,6 @@ class Store:
         if outcome.message or outcome.number in self._has_message:
             self._array("message").put(position, outcome.message.encode(errors="replace").decode())
         self._array("status").put(position, FAILED if outcome.values is None else DONE)
+        if outcome.values is not None and self.earlier_release:
+            self.attributes.update(resumed_by=__version__, resumed_at=outcome.number)
+            self.publish()

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Int
+from numpy import ndarray
 from tqdm.auto import tqdm
 
 from .. import _checks
@@ -17,14 +19,14 @@ from .._errors import AccuracyWarning, InputError, warn
 from .._files import FilePath
 from .._problem.problem import Problem
 from .._solution.solution import Solution
-from .._spaces.options import DEFAULT_TOLERANCE, Options
+from .._spaces.options import Options
 from .cluster import check_client, cluster_outcomes
 from .grid import Axes
-from .identity import digest_of
 from .order import grouped
 from .results import DONE, FAILED, Results
-from .store import Store, opened
-from .worker import Worker
+from .resume import resumed
+from .store import opened
+from .worker import Outcome, Worker
 
 if TYPE_CHECKING:
     import xarray
@@ -69,18 +71,13 @@ def sweep(
         results, saved = Results(grid), None
         if store is not None:
             saved = stack.enter_context(opened(store, grid, _describe(options)))
-            results = _resumed(saved, worker, grid)
+            results = resumed(saved, worker, grid, partial(_outcomes, client, grid))
         pending = results.status != DONE
         bar = stack.enter_context(
             tqdm(total=grid.size, initial=int(np.sum(~pending)), unit="point", disable=not progress)
         )
         if pending.any():
-            numbers, groups = grouped(grid, pending, worker)
-            outcomes: Any = (
-                worker.outcomes(map(grid.point, numbers))
-                if client is None
-                else cluster_outcomes(client, worker, grid, numbers, groups)
-            )
+            outcomes: Any = _outcomes(client, grid, worker, *grouped(grid, pending, worker))
             for outcome in stack.enter_context(closing(outcomes)):
                 recorded = results.add(outcome)
                 if saved is not None:
@@ -88,6 +85,14 @@ def sweep(
                 bar.update()
     _report(results)
     return results.dataset()
+
+
+def _outcomes(
+    client: Any, grid: Axes, worker: Worker, numbers: Int[ndarray, " n"], groups: Int[ndarray, " n"] | None = None
+) -> Iterator[Outcome]:
+    if client is None:
+        return worker.outcomes(map(grid.point, numbers))
+    return cluster_outcomes(client, worker, grid, numbers, numbers if groups is None else groups)
 
 
 def _describe(options: Options) -> str:
@@ -99,30 +104,6 @@ def _describe(options: Options) -> str:
         return value if value is None or isinstance(value, str) else np.asarray(value, dtype=float).tolist()
 
     return repr({name: plain(getattr(options, name)) for name in _DECISIVE})
-
-
-def _resumed(store: Store, worker: Worker, grid: Axes) -> Results:
-    """What the store holds. If the code has changed since, it must still give the stored results."""
-    results = store.load()
-    code = digest_of(worker.build, worker.measure, grid.values)
-    if code == store.attributes["code"]:
-        return results
-    done = np.flatnonzero(results.status == DONE)
-    fixed = worker.options.degree is not None or "degree" in grid.values
-    tolerance = 1e-8 if fixed else max(1e-8, 100 * (worker.options.tol or DEFAULT_TOLERANCE))
-    for number, values, message in replace(worker).outcomes(map(grid.point, done[-1:])):
-        if values is None:
-            raise store.refusal(f"a point that it holds now fails ({message})")
-        if values.keys() != results.values.keys():
-            raise store.refusal(f"it holds {list(results.values)}")
-        for name, value in values.items():
-            stored = results.values[name][number]
-            margin = tolerance * np.nanmax(np.abs(value), initial=0) + 1e-12
-            if value.shape != stored.shape or not np.allclose(value, stored, 0, margin, equal_nan=True):
-                raise store.refusal(f"build and measure now give another {name!r} at {grid.point(number).arguments}")
-    store.attributes["code"] = code
-    store.publish()
-    return results
 
 
 def _report(results: Results) -> None:

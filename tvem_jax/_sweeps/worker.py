@@ -136,7 +136,7 @@ class Worker:
     def _measured(self, built: Built, solution: Solution, notes: list[str]) -> Outcome:
         try:
             with collecting_warnings() as own:
-                values = _arrays(self.measure(solution))
+                values = checked_arrays(self.measure(solution))
         except Exception as error:
             return _failure(built.point, error)
         return Outcome(built.point.number, values, " ".join(dict.fromkeys(built.notes + notes + own)))
@@ -150,7 +150,7 @@ def _failure(point: Point, error: BaseException) -> Outcome:
     return Outcome(point.number, None, f"{type(error).__name__}: {error}")
 
 
-def _arrays(result: Any) -> dict[str, ndarray]:
+def checked_arrays(result: Any) -> dict[str, ndarray]:
     if not isinstance(result, Mapping):
         raise InputError(f"measure must return a dict of numbers or arrays, got {_checks.show(result)}.")
     arrays = {name: np.asarray(value) for name, value in result.items()}

@@ -1,0 +1,108 @@
+"""Stores that an earlier release began."""
+
+import numpy as np
+import pytest
+import xarray
+
+import tvem_jax as tv
+from tests.sweeps.test_store import files
+from tests.sweeps.test_sweep import PROBES, build
+from tvem_jax._sweeps import store
+
+AXES = {"angle": [0.5, 0.8, 1.1]}
+
+
+def measure(u):
+    return {
+        "field": u(PROBES),
+        "digits": -np.log10(u.estimate),
+        "both": [u.n_dofs / 7, abs(u(PROBES[0]))],
+        "cells": u.mesh.n_cells,
+        "imbalance": sum(u.flux(side) for side in ("left", "right", "top", "bottom")),
+    }
+
+
+def run(path, build=build, measure=measure, axes=AXES):
+    return tv.sweep(build, axes, measure, store=path, degree=12, progress=False)
+
+
+@pytest.fixture
+def begin(tmp_path, monkeypatch):
+    """Leaves the first point to do, and the others as `release` measured them: times `factors`."""
+
+    def begun(release="0.1.0", **factors):
+        def failing_first(angle):
+            return build(angle + 0 / (angle - 0.5))
+
+        def earlier(u):
+            return {name: np.multiply(value, factors.get(name, 1)) for name, value in measure(u).items()}
+
+        with monkeypatch.context() as patch:
+            patch.setattr(store, "__version__", release)
+            with pytest.warns(tv.AccuracyWarning, match="1 of 3 points failed"):
+                return run(tmp_path, failing_first, earlier)
+
+    return begun
+
+
+@pytest.mark.parametrize(
+    "factors", [{"field": 1.001}, {"digits": 0.5}, {"both": [3, 1]}, {"cells": 2}, {"imbalance": -30}], ids=str
+)
+def test_what_a_release_changes_gives_a_warning_and_keeps_the_points(tmp_path, begin, factors):
+    before = begin(**factors)
+    with pytest.warns(tv.AccuracyWarning, match=rf"tvem-jax 0\.1\.0.* changes '{next(iter(factors))}' by [^,]*\. Use"):
+        after = run(tmp_path)
+    assert (after.status == 1).all()
+    xarray.testing.assert_equal(after.isel(angle=[1, 2]), before.isel(angle=[1, 2]))
+    assert xarray.open_zarr(tmp_path).attrs["format_version"] == 1
+
+
+@pytest.mark.parametrize(
+    ("begun", "change", "name"),
+    [
+        ({}, {"build": lambda angle: build(angle, k=6.3)}, "field"),
+        ({"field": 1.1}, {}, "field"),
+        ({"both": [1, 2]}, {}, "both"),
+        ({"release": tv.__version__, "field": 1 + 1e-6}, {}, "field"),
+        ({"release": tv.__version__, "cells": 2}, {}, "cells"),
+        ({"release": "0.10.0", "cells": 2}, {}, "cells"),
+    ],
+)
+def test_other_code_is_refused_and_the_store_left_intact(tmp_path, begin, begun, change, name):
+    begin(**begun)
+    before = files(tmp_path)
+    with pytest.raises(tv.InputError, match=f"now give another '{name}'"):
+        run(tmp_path, **change)
+    assert files(tmp_path) == before
+
+
+def test_a_resumed_store_is_checked_strictly_on_a_point_of_this_release(tmp_path, begin):
+    begin(field=1.001)
+    with pytest.warns(tv.AccuracyWarning, match="'field'"):
+        run(tmp_path)
+    run(tmp_path, lambda angle: build(angle))
+    with pytest.raises(tv.InputError, match=r"another 'field' at \{'angle': 0.5\}"):
+        run(tmp_path, lambda angle: build(angle, k=6.0001))
+
+
+def test_the_same_code_is_never_refused_but_still_warns(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "__version__", "0.1.0")
+        patch.setattr(tv.Solution, "flux", lambda self, side: 0.3)
+        run(tmp_path)
+    with pytest.warns(tv.AccuracyWarning, match="changes 'imbalance' by 1.2"):
+        run(tmp_path)
+
+
+@pytest.mark.parametrize("release", ["0.1.0", tv.__version__])
+def test_only_an_earlier_release_may_have_meshed_an_axis_differently(tmp_path, monkeypatch, release):
+    def on(n):
+        axes, wave = {"mesh": [tv.mesh.rectangle(n, n)]}, tv.exact.plane_wave(1, 0.3)
+        return run(tmp_path, lambda mesh: tv.Problem(mesh, 1, tv.Impedance(wave)), lambda u: {"u": u(PROBES)}, axes)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "__version__", release)
+        on(3)
+    refused = pytest.raises(tv.InputError, match="axis 'mesh' has other values")
+    with refused if release == tv.__version__ else pytest.warns(tv.TvemWarning, match="other meshes along 'mesh'"):
+        on(4)
