@@ -24,6 +24,7 @@ def _make() -> Any | None:
     try:
         from jaxlib.xla_client import make_cpu_client
 
-        return make_cpu_client(num_devices=1).local_devices()[0]
+        client: Any = make_cpu_client(num_devices=1)
+        return client.local_devices()[0]
     except (ImportError, TypeError):  # this part of jaxlib is not public
         return None

@@ -54,7 +54,7 @@ class Signature(NamedTuple):
     chunk: int
 
     def batched(self) -> Any:
-        function = jax.vmap(partial(self.kernel, self.static), axis_name=BATCH_AXIS)
+        function: Any = jax.vmap(partial(self.kernel, self.static), axis_name=BATCH_AXIS)
         # A name that JAX's own cache has never seen: what comes from there cannot be stored again.
         function.__name__ = f"{self.kernel.__name__}_{uuid.uuid4().hex}"
         return jax.jit(function)

@@ -134,7 +134,6 @@ class Store:
             )
         if self.attributes["options"] != options:
             raise self.refusal("it was solved with other options")
-
         self._check_folders(self._names)
 
     def _labels(self, axis: str) -> ndarray:
