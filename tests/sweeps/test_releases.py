@@ -46,7 +46,7 @@ def begin(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "factors", [{"field": 1.001}, {"digits": 0.5}, {"both": [3, 1]}, {"cells": 2}, {"imbalance": -30}], ids=str
+    "factors", [{"field": 1.0005}, {"digits": 0.5}, {"both": [3, 1]}, {"cells": 2}, {"imbalance": -30}], ids=str
 )
 def test_what_a_release_changes_gives_a_warning_and_keeps_the_points(tmp_path, begin, factors):
     before = begin(**factors)
@@ -61,7 +61,7 @@ def test_what_a_release_changes_gives_a_warning_and_keeps_the_points(tmp_path, b
     ("begun", "change", "name"),
     [
         ({}, {"build": lambda angle: build(angle, k=6.3)}, "field"),
-        ({"field": 1.1}, {}, "field"),
+        ({"field": 1.01}, {}, "field"),
         ({"both": [1, 2]}, {}, "both"),
         ({"release": tv.__version__, "field": 1 + 1e-6}, {}, "field"),
         ({"release": tv.__version__, "cells": 2}, {}, "cells"),
@@ -77,7 +77,7 @@ def test_other_code_is_refused_and_the_store_left_intact(tmp_path, begin, begun,
 
 
 def test_a_resumed_store_is_checked_strictly_on_a_point_of_this_release(tmp_path, begin):
-    begin(field=1.001)
+    begin(field=1.0005)
     with pytest.warns(tv.AccuracyWarning, match="'field'"):
         run(tmp_path)
     run(tmp_path, lambda angle: build(angle))

@@ -109,7 +109,7 @@ def _environment() -> str:
 @cache
 def _link_lapack(device: Any) -> None:
     """JAX binds LAPACK while it lowers a call to it. A loaded kernel would find it unbound, and crash."""
-    matrix = jax.ShapeDtypeStruct((2, 2), np.float32, sharding=jax.sharding.SingleDeviceSharding(device))
+    matrix = jax.ShapeDtypeStruct((2, 2), np.float32, sharding=jax.sharding.make_single_device_sharding(device))
     jax.jit(jax.lax.linalg.qr).lower(matrix)
 
 

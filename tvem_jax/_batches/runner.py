@@ -175,7 +175,7 @@ class Runner:
                 cache.discard(entry)
             executable = loaded = cache.load(entry, self._target) if entry and not afresh else None
             if executable is None:
-                shapes = signature.shapes(jax.sharding.SingleDeviceSharding(self._target))
+                shapes = signature.shapes(jax.sharding.make_single_device_sharding(self._target))
                 executable = signature.batched().lower(*shapes).compile()
                 if entry:
                     cache.store(entry, executable)

@@ -15,8 +15,9 @@ from .worker import checked_arrays
 
 Values = dict[str, Inexact[ndarray, "*shape"]]
 
-_SLIGHT = 1e-2  # how far a release may move a result that has converged, relative to its size
-_MOST = 0.3  # and one that has not
+# How far a release may move a result: a multiple of its estimated error, within these bounds.
+_SHIFT = (1e-3, 0.3)  # relative to its own size
+_NOISE = (1e-6, 1e-2)  # relative to the other results
 _LARGEST_COUNT = 1e9
 
 
@@ -37,8 +38,10 @@ def examine(measure: Callable[[Solution], Mapping[str, Any]], solution: Solution
         others = checked_arrays(measure(disguised))
     except Exception:  # as when it asserts that the estimate is small
         others = values
+    # Cross-sections shrink with the unit of length, and their noise grows with the wavelength.
+    length = max(min(1.0, solution.mesh._grid.extent), 1 / np.abs(solution._expansion.waves.k).min())
     return {
-        "solve": [solution.estimate, solution.mesh._grid.extent],
+        "solve": [solution.estimate, length],
         **{f"value/{name}": value for name, value in values.items()},
         **{f"statistic/{name}": differ(value, others.get(name, value), 0) for name, value in values.items()},
     }
@@ -48,7 +51,7 @@ class Examined(NamedTuple):
     values: Values
     is_statistic: dict[str, Bool[ndarray, "*shape"]]  # what describes the solve and not the field, under whatever name
     estimate: float
-    extent: float
+    least_scale: float
 
     @classmethod
     def unpacked(cls, flat: Values) -> Examined:
@@ -61,10 +64,9 @@ class Examined(NamedTuple):
         new, old, accuracy = self.values[name], stored[name], np.fmax(self.estimate, tol)
         compared = ~(self.is_statistic[name] | (_is_count(new) & _is_count(old)))
         # What should be zero, such as an error or a lossless body's absorption, is noise on the scale of the rest.
-        # Cross-sections and fluxes shrink with the unit of length.
         sizes = [size_of(value[~self.is_statistic[key] & ~_is_count(value)]) for key, value in self.values.items()]
-        noise = np.clip(100 * accuracy, 1e-6, _SLIGHT) * max(min(1.0, self.extent), *sizes)
-        margin = np.clip(10 * accuracy, _SLIGHT, _MOST) * size_of(new[compared]) + noise
+        noise = np.clip(100 * accuracy, *_NOISE) * max([self.least_scale, *sizes])
+        margin = np.clip(30 * accuracy, *_SHIFT) * size_of(new[compared]) + noise
         return not differ(new[compared], old[compared], margin).any()
 
 

@@ -43,7 +43,8 @@ def resumed(store: Store, worker: Worker, axes: Axes, solve: Solve) -> Results:
         for name in moved:
             comparable = values[name].shape == stored[name].shape
             if not (examined and comparable and (same_code or examined.explains(name, stored, tol))):
-                raise store.refusal(f"build and measure now give another {name!r} at {point.arguments}")
+                doubt = f" (or tvem-jax {release}, which wrote it, was far off there)" if release else ""
+                raise store.refusal(f"build and measure now give another {name!r} at {point.arguments}{doubt}")
         if moved:
             changes = ", ".join(f"{name!r} by {size_of(values[name] - stored[name]):.2g}" for name in moved)
             warn(
