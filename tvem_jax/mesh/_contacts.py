@@ -50,14 +50,14 @@ def reconciled(
 
     strokes = list(strokes)
     vertices = np.concatenate([dividers.ravel(), contacts, *(stroke.samples for stroke in strokes)])
-    # The second round passes new samples on to curves that coincide.
-    for farthest in (np.inf, tolerance):
+    # The second round passes new samples on to the curves that run beside them.
+    for reach in (3 * sags[curved], sags[curved]):
         line, vertex = shapely.STRtree(shapely.points(as_xy(vertices))).query(
-            lines[curved], "dwithin", distance=3 * sags[curved]
+            lines[curved], "dwithin", distance=reach
         )
         for position, index in enumerate(curved):
             if len(near := np.setdiff1d(vertices[vertex[line == position]], strokes[index].samples)):
-                strokes[index] = _with_feet(strokes[index], near, farthest, tolerance)
+                strokes[index] = _with_feet(strokes[index], near, tolerance)
         vertices = np.setdiff1d(np.concatenate([strokes[index].samples for index in curved]), vertices)
     junctions = np.append(ends, contacts)
     return Reconciled([cleared(stroke, cusps, junctions, tolerance) for stroke in strokes], dividers, contacts)
@@ -126,10 +126,10 @@ def _cusps_at_ends(first: Stroke, second: Stroke, tolerance: float) -> list[Cusp
     ]
 
 
-def _with_feet(stroke: Stroke, points: Complex[ndarray, " n"], farthest: float, tolerance: float) -> Stroke:
+def _with_feet(stroke: Stroke, points: Complex[ndarray, " n"], tolerance: float) -> Stroke:
     t = stroke.nearest(points)
     distances = np.abs(stroke.at(t) - points)
-    order = np.argsort(distances)[: np.count_nonzero(distances <= farthest)]
+    order = np.argsort(distances)
     all_t, samples = np.append(stroke.t, t[order]), np.append(stroke.samples, stroke.at(t[order]))
     # A point off the curve can do with any sample near its foot, and a crowd of samples would confuse snapping.
     off_curve = np.append(np.zeros(len(stroke.t), bool), distances[order] > tolerance)

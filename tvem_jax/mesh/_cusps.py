@@ -43,7 +43,8 @@ def cleared(stroke: Stroke, cusps: list[Cusp], junctions: Complex[ndarray, " n"]
     keep = np.ones(len(stroke.t), bool)
     for point, radius in cusps:
         inside = np.flatnonzero(np.abs(stroke.samples[1:-1] - point) < radius / 2) + 1
-        keep[inside] = (np.abs(stroke.samples[inside, None] - junctions) <= _CLEAR_GAP * tolerance).any(axis=1)
+        samples = stroke.samples[inside, None]
+        keep[inside] = (np.abs(samples - junctions) <= tolerance + 1e-3 * np.abs(samples - point)).any(axis=1)
     return stroke if keep.all() else replace(stroke, samples=stroke.samples[keep], t=stroke.t[keep])
 
 

@@ -94,8 +94,22 @@ def overlay(drawing: Drawing) -> Overlay:
         tags[edge] = marks[side].tag
         for tag in marks[side].screens:
             screens[tag].add(edge)
+    _check_whole(grid, tags)
     kept = list(cycles)
     return Overlay(grid, faces.anchors[kept], faces.labels[kept], tags, dict(screens), faces.strokes)
+
+
+def _check_whole(grid: Grid, tags: Int[ndarray, " edges"]) -> None:
+    """Every cell has an area, and all of the boundary lies on strokes."""
+    with np.errstate(invalid="ignore", divide="ignore"):  # a cell of no area has no centre
+        flawed = grid.areas <= 0
+    flawed[grid.neighbours[grid.boundary_edges[tags[grid.boundary_edges] < 0]]] = True
+    if flawed.any():
+        raise too_close(f"Could not draw cells near {show_point(grid.vertices[grid.corners[flawed[grid.side_cell]][0]])}")
+
+
+def too_close(fault: str) -> InputError:
+    return InputError(f"{fault}: some lines are too close to tell apart. Make them touch exactly, overlap, or part.")
 
 
 def faces_of(drawing: Drawing, dividers: Complex[ndarray, "dividers 2"]) -> Faces:

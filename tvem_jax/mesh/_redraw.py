@@ -14,8 +14,10 @@ from .._ragged import distinct_rows
 from ._grid import OUTLINE_SEGMENTS
 from ._locate import locate
 from ._mesh import Groups, Mesh
-from ._overlay import Overlay
+from ._overlay import Overlay, too_close
 from ._strokes import Stroke, sides_of
+
+_SLACK = 1e-6  # of the domain's size; long edges with many terms are measured no better
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,29 @@ class Template:
         parents = self._parents_between(result.strokes, result.anchors)
         regions = {name: np.flatnonzero(np.isin(parents, cells)) for name, cells in self.mesh.regions.items()}
         curves = {name: np.flatnonzero(np.isin(result.tags, edges)) for name, edges in self.mesh.boundaries.items()}
-        return Mesh._of(result.grid, regions, curves, self.mesh._screens), parents
+        mesh = Mesh._of(result.grid, regions, curves, self.mesh._screens)
+        _check_kept(self.mesh, mesh)
+        return mesh, parents
+
+
+def _check_kept(old: Mesh, new: Mesh) -> None:
+    """A redrawn mesh with other areas or walls would solve another problem."""
+    extent = old._grid.extent
+    slack = _SLACK * extent + 1e4 * old._grid.rounding
+    for kind, measure, allowed in (("area", _areas, slack * extent), ("length", _lengths, slack)):
+        for (name, before), after in zip(measure(old).items(), measure(new).values(), strict=True):
+            if abs(after - before) > allowed:
+                raise too_close(f"Redrawing the mesh changed the {kind} of {name} from {before:.12g} to {after:.12g}")
+
+
+def _areas(mesh: Mesh) -> dict[str, float]:
+    return {repr(name): mesh.areas[cells].sum() for name, cells in mesh.regions.items()} | {"it": mesh.areas.sum()}
+
+
+def _lengths(mesh: Mesh) -> dict[str, float]:
+    curves = {repr(name): edges for name, edges in mesh.boundaries.items()}
+    curves["its boundary"] = mesh._grid.boundary_edges
+    return {name: mesh._grid.lengths[edges].sum() for name, edges in curves.items()}
 
 
 def _membership(groups: Groups, count: int) -> Int[ndarray, "count groups+1"]:

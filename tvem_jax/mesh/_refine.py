@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 import shapely
@@ -10,6 +11,7 @@ from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from .._checks import as_xy
+from .._errors import InputError
 from ._corners import Corner
 from ._mesh import Mesh
 from ._overlay import Drawing, halving_line, overlay
@@ -26,9 +28,19 @@ def refine(
 ) -> tuple[Mesh, Int[ndarray, " cells"]]:
     """Halve some cells, and replace those at some corners by webs of so many levels.
 
-    Also returns the old cell that each new one came from.
+    Also returns the old cell that each new one came from. Where rounding defeats the drawing, webs get
+    fewer levels, or the mesh stays as it is; names and areas never change.
     """
-    grid, corners = template.mesh._grid, corners or {}
+    halve, corners = list(halve), corners or {}
+    fewer = [{corner: levels // share for corner, levels in corners.items()} for share in (1, 2, 4) if corners]
+    for attempt in (*fewer, {}):
+        with suppress(InputError, shapely.errors.GEOSException):
+            return _refined(template, halve, attempt)
+    return template.mesh, np.arange(template.mesh.n_cells)
+
+
+def _refined(template: Template, halve: list[int], corners: Mapping[Corner, int]) -> tuple[Mesh, Int[ndarray, " cells"]]:
+    grid = template.mesh._grid
     halves = [halving_line(_main_part(grid.polygons[cell])) for cell in halve]
     dividers = np.concatenate([template.dividers, *halves])
     webs = webs_of(grid, corners)

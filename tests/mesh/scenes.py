@@ -1,0 +1,97 @@
+"""Random shapes on a coarse lattice, where they often touch, cross, nest and coincide."""
+
+import numpy as np
+import shapely
+
+import tvem_jax as tv
+from tvem_jax.mesh._corners import corners_of
+from tvem_jax.mesh._locate import locate
+from tvem_jax.mesh._redraw import Template
+from tvem_jax.mesh._refine import refine
+
+UNIT_CURVES = {
+    "circle": lambda t: np.exp(1j * t),
+    "ellipse": lambda t: np.cos(t) + 0.5j * np.sin(t),
+    "drop": lambda t: 1 - 2 * np.sin(t / 2) + 1j * np.sin(t),
+    "half disc": lambda t: np.where(t < np.pi, np.exp(1j * t), 2 * t / np.pi - 3),
+    "astroid": lambda t: np.cos(t) ** 3 + 1j * np.sin(t) ** 3,
+}
+UNIT_POLYGONS = {"square": [-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j], "diamond": [1, 1j, -1, -1j], "wedge": [-1, 1, 1 + 1j]}
+UNIT_LINES = {"strip": [-1, 1], "slanted": [-1 - 1j, 1 + 1j], "bend": [-1, 0, 1j]}
+UNIT_ARCS = {"half circle": lambda t: np.exp(0.5j * t), "short arc": lambda t: np.exp(1j * (1 + t / 5))}
+AREAS, PATHS = [*UNIT_CURVES, "circle", "circle", *UNIT_POLYGONS], [*UNIT_LINES, *UNIT_ARCS, "circle"]
+
+
+def xy(z):
+    return np.column_stack([np.real(z), np.imag(z)])
+
+
+def placed(kind, centre, factor):
+    """A shape for the mesher, and points that follow it closely."""
+    if function := (UNIT_CURVES | UNIT_ARCS).get(kind):
+        shape = tv.Curve(lambda t: centre + factor * function(t), closed=kind in UNIT_CURVES)
+        points = xy(centre + factor * function(np.linspace(0, 2 * np.pi, 2049)))
+        return tv.Circle((centre.real, centre.imag), abs(factor)) if kind == "circle" else shape, points
+    return (xy(centre + factor * np.array((UNIT_POLYGONS | UNIT_LINES)[kind])),) * 2
+
+
+def scene(random, turn=1.0, shift=0j, blur=0.0):
+    """The arguments of `from_shapes`, and the same with points in place of each shape.
+
+    With a `blur`, shapes miss the lattice by about so much.
+    """
+
+    def draw(kinds):
+        centre = complex(*random.integers(-2, 3, 2)) / 2 + blur * complex(*random.normal(size=2))
+        factor = random.choice([0.5, 1]) * 1j ** random.integers(4)
+        return placed(random.choice(kinds), shift + turn * centre, turn * factor)
+
+    domain = placed(random.choice(["circle", "square"]), shift, turn * random.choice([1.5, 2]))
+    groups = {
+        "regions": {"lens": [draw(AREAS) for _ in range(random.integers(3))]},
+        "holes": {f"hole {index}": [draw(AREAS)] for index in range(random.integers(3))},
+        "screens": {f"screen {index}": [draw(PATHS)] for index in range(random.integers(3))},
+    }
+    return tuple(
+        {"domain": domain[part]}
+        | {key: {name: [pair[part] for pair in own] for name, own in group.items() if own} for key, group in groups.items()}
+        for part in (0, 1)
+    )
+
+
+def expected_areas(points):
+    holes, lens = (
+        shapely.union_all([shapely.Polygon(ring) for own in points[key].values() for ring in own])
+        for key in ("holes", "regions")
+    )
+    inside = shapely.Polygon(points["domain"]).difference(holes)
+    return {"background": inside.difference(lens).area, "lens": inside.intersection(lens).area}
+
+
+def measures(mesh):
+    """What redrawing must keep."""
+    grid, rim = mesh._grid, mesh._grid.boundary_edges
+    named = np.concatenate([np.empty(0, int), *mesh.boundaries.values()])
+    return (
+        {f"area of {name}": mesh.areas[cells].sum() for name, cells in mesh.regions.items()}
+        | {f"length of {name}": grid.lengths[edges].sum() for name, edges in mesh.boundaries.items()}
+        | {"boundary": grid.lengths[rim].sum(), "nameless edges": len(np.setdiff1d(rim, named))}
+    )
+
+
+def refined_at_random(mesh, random, levels):
+    """Webs at some corners and at a vertex of a wall or an interface, and halved cells."""
+    grid, template = mesh._grid, Template(mesh)
+    corners = [corner for corner in corners_of(grid, template.fixed) if random.random() < 0.5][:4]
+    everywhere = corners_of(grid, template.fixed, np.arange(grid.n_edges))
+    corners.append(everywhere[random.integers(len(everywhere))])
+    halve = np.union1d(random.integers(grid.n_cells, size=4), grid.cells_at(corners[0].vertex))
+    return refine(template, halve=halve, corners={corner: random.integers(1, levels + 1) for corner in corners})[0]
+
+
+def halved_toward_a_wall(mesh, random, times):
+    edge = random.choice(mesh._grid.boundary_edges, 1)
+    point = mesh._grid.trace(edge, random.choice([-1, 0, 0.3], 1))[0][0]
+    for _ in range(times):
+        mesh = refine(Template(mesh), halve=locate(mesh._grid, point))[0]
+    return mesh
