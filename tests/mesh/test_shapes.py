@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import tvem_jax as tv
 from tests.helpers import L_SHAPE, SQUARE, UNIT_DISC, cartesian, disc_mesh, distance, l2_error, one_medium
+from tvem_jax._spaces.domain import domain_of
+from tvem_jax.mesh._locate import locate
 
 OUTER = tv.Circle((0, 0), 2)
 
@@ -25,6 +27,10 @@ def region_areas(mesh):
         (tv.Curve(lambda t: (math.cos(t), math.sin(t))), np.pi),
         (SQUARE[::-1], 1),
         (L_SHAPE, 3),
+        (tv.Rectangle(-1, 0, 0.5, 1), 1.5),
+        ([SQUARE, SQUARE + 0.5, tv.Rectangle(-1, -1, -0.5, 0)], 2.25),
+        (np.array([SQUARE - 0.7, SQUARE + 0.7]), 2),
+        ([UNIT_DISC, tv.Rectangle(0, 0, 1, 1), tv.Circle((-1.25, 0), 0.25)], 1 + 13 / 16 * np.pi),
         (shapely.box(-1, -1, 1, 1).difference(shapely.Polygon(SQUARE)), 3),
     ],
 )
@@ -60,6 +66,34 @@ def test_cutting_a_mesh_by_a_circle_keeps_its_area(x, y, radius, n):
     assert domain.mesh.areas.sum() == pytest.approx(4, abs=1e-12)
 
 
+def test_a_rectangle_names_its_sides():
+    metal = [tv.Rectangle(0, -0.5, 1, 0), tv.Rectangle(0.25, 0, 0.75, 1)]
+    mesh = tv.mesh.from_shapes(tv.Rectangle(0, -0.5, 1, 1.5), {"metal": metal})
+    assert region_areas(mesh) == pytest.approx({"metal": 1, "background": 1})
+    for name, axis, value, length in [("left", 0, 0, 2), ("right", 0, 1, 2), ("bottom", 1, -0.5, 1), ("top", 1, 1.5, 1)]:
+        assert mesh.points[mesh.edges[mesh.boundaries[name]], axis] == pytest.approx(value)
+        assert mesh._grid.lengths[mesh.boundaries[name]].sum() == pytest.approx(length)
+
+
+def test_a_hole_or_a_screen_keeps_the_name_of_a_side():
+    holes, screens = {"left": [SQUARE, SQUARE + 0.5]}, {"top": [(-1, -1), (1, -1)]}
+    mesh = tv.mesh.from_shapes(tv.Rectangle(-2, -2, 2, 2), holes=holes, screens=screens)
+    lengths = {name: mesh._grid.lengths[edges].sum() for name, edges in mesh.boundaries.items()}
+    assert lengths == pytest.approx({"outer": 16, "left": 6, "top": 2, "right": 4, "bottom": 4})
+
+
+def test_the_shapes_under_one_name_may_lie_at_several_depths():
+    rings = {"a": [tv.Circle((0, 0), 1.5), tv.Circle((0, 0), 0.5)], "b": UNIT_DISC}
+    areas = {"background": 1.75 * np.pi, "a": 1.5 * np.pi, "b": 0.75 * np.pi}
+    assert region_areas(tv.mesh.from_shapes(OUTER, rings)) == pytest.approx(areas)
+
+
+def test_a_piece_may_be_a_list():
+    k = tv.Piecewise(1, ([tv.Circle((0, 0), 0.5), tv.Rectangle(0, 0, 0.7, 0.6)], 2))
+    domain = domain_of(tv.Problem(cartesian(3), k, tv.Neumann()), "split")
+    assert domain.mesh.areas[domain.k == 2].sum() == pytest.approx(3 * np.pi / 16 + 0.42, abs=1e-13)
+
+
 def test_names_sizes_and_cell_quality():
     mesh = tv.mesh.from_shapes(
         OUTER, {"lens": UNIT_DISC}, {"post": tv.Circle((1.5, 0), 0.3)}, {"lens": 0.25, "background": 0.5}
@@ -86,9 +120,11 @@ def test_points_are_located_against_the_curve_and_not_its_chords():
     ring = np.column_stack([np.cos(angles), np.sin(angles)])
     problem, exact = one_medium(disc_mesh(hole=True), 2)
     u = tv.solve(problem, 16)
-    for radius in (1, 1 + 1e-9, 1.6 - 1e-9, 1.6):
+    for radius in (1 - 1e-9, 1, 1 + 1e-9, 1.6 - 1e-9, 1.6, 1.6 + 1e-9):
         assert distance(u(radius * ring), exact(radius * ring)) < 1e-11
     for radius in (1 - 1e-9, 1.6 + 1e-9):
+        assert locate(u.mesh._grid, radius * ring @ [1, 1j]).max() == -1
+    for radius in (1 - 2e-5, 1.6 + 2e-5):
         with pytest.warns(tv.TvemWarning, match="500 of 500 points"):
             assert np.isnan(u(radius * ring)).all()
 
@@ -109,6 +145,10 @@ def test_coarsening_keeps_regions_names_and_the_solution():
         (lambda: tv.Circle((0, 0), -1), "radius must be positive"),
         (lambda: tv.Circle((0, 0, 0), 1), "center must be one point"),
         (lambda: tv.Curve(lambda t: np.column_stack([t, t])), "must be closed"),
+        (lambda: tv.Rectangle(0, 1, 1, 0), "xmin, ymin, xmax, ymax"),
+        (lambda: tv.Rectangle(0, 0, "1", 1), "xmax must be a finite number"),
+        (lambda: tv.mesh.from_shapes(tv.Curve(lambda t: np.exp(0.5j * t), closed=False)), "only a screen"),
+        (lambda: tv.mesh.from_shapes(OUTER, {"a": [UNIT_DISC, [(0, 0), (1, 1)]]}), r"regions\['a'\]\[1\] must be"),
         (lambda: tv.Curve(lambda t: t), r"to shape \(n, 2\)"),
         (lambda: tv.mesh.from_shapes(tv.Curve(lambda t: np.sin(t) + 1j * np.sin(2 * t))), "not a simple shape"),
         (lambda: tv.mesh.from_shapes(tv.Curve(lambda t: np.exp(1j * t).astype(np.complex64).round(5))), "too rough"),

@@ -87,7 +87,12 @@ def _common_points(
     if not len(i):
         return np.empty(0, complex), np.empty(0, bool)
     low, high = np.stack([first.t[i], second.t[j]], 1), np.stack([first.t[i + 1], second.t[j + 1]], 1)
-    t = (low + high) / 2
+    starts = [(low + high) / 2]
+    # Strokes that barely overlap cross twice along one pair of chords, so the search also starts from its ends.
+    for end in (low, high):
+        on_second = second.nearest(first.at(end[:, 0])).clip(low[:, 1], high[:, 1])
+        starts.append(np.stack([first.nearest(second.at(on_second)).clip(low[:, 0], high[:, 0]), on_second], 1))
+    t, low, high = np.concatenate(starts), np.tile(low, (3, 1)), np.tile(high, (3, 1))
     for _ in range(50):  # Newton's method only halves the distance to a tangency
         gap = as_xy(first.at(t[:, 0]) - second.at(t[:, 1]))
         jacobian = np.stack([as_xy(first.velocity(t[:, 0])), -as_xy(second.velocity(t[:, 1]))], axis=2)

@@ -18,9 +18,9 @@ from ._cut import final_polygons, last_cover
 from ._fill import SMALLEST_SHARE, fill
 from ._grid import Grid
 from ._mesh import Groups, Mesh, checked_mesh
-from ._overlay import Drawing, Overlay
+from ._overlay import Drawing, Overlay, too_close
 from ._primitives import Rectangle
-from ._redraw import Template
+from ._redraw import Template, is_all_named
 from ._refine import MAX_LEVELS, refine
 from ._shapes import Outline, outline_of, outlines_of, paths_of, united
 from ._sizes import SizeField
@@ -90,6 +90,8 @@ def from_shapes(
         edges |= {name: side for name, side in _sides(result.grid, edges["outer"], domain).items() if name not in edges}
     cells, edges = ({name: own for name, own in groups.items() if len(own)} for groups in (cells, edges))
     mesh = Mesh._of(result.grid, cells, edges, paths)
+    if not is_all_named(mesh):
+        raise too_close("A part of the boundary belongs to neither the domain nor a hole")
     if levels:
         template = Template(mesh)
         corners = [corner for corner in corners_of(mesh._grid, template.fixed) if not corner.benign]

@@ -11,7 +11,7 @@ from numpy.polynomial import chebyshev
 
 from .._checks import show_point
 from .._errors import InputError
-from ._arcs import ANALYSIS, MAX_TERMS, NODES, Path
+from ._arcs import ANALYSIS, MAX_TERMS, NODES, Path, newton_step
 
 _PERIOD = 2 * np.pi
 _FIRST_WINDOWS = 16
@@ -36,9 +36,11 @@ class _Gauge:
         samples = self.path(t.ravel()).reshape(t.shape)
         return (samples - samples[:, :1]) @ ANALYSIS.T
 
+    def roughness(self, start: Float[ndarray, " n"], end: Float[ndarray, " n"]) -> Float[ndarray, " n"]:
+        return np.abs(self.series(start, end)[:, MAX_TERMS:]).max(axis=1)
+
     def smooth(self, start: Float[ndarray, " n"], end: Float[ndarray, " n"]) -> Bool[ndarray, " n"]:
-        noise = 4 * np.spacing(self.size) + 2 * self.speed * np.spacing(_PERIOD)
-        return np.abs(self.series(start, end)[:, MAX_TERMS:]).max(axis=1) <= noise
+        return self.roughness(start, end) <= 4 * np.spacing(self.size) + 2 * self.speed * np.spacing(_PERIOD)
 
     def smooth_until(self, start: Float[ndarray, " n"], beyond: Float[ndarray, " n"]) -> Float[ndarray, " n"]:
         reached = start
@@ -107,13 +109,13 @@ def _last_rough_windows(gauge: _Gauge) -> tuple[Float[ndarray, " n"], Float[ndar
 
 def _sharpened(gauge: _Gauge, t: Float[ndarray, " n"], doubts: Float[ndarray, " n"]) -> Float[ndarray, " n"]:
     """Where the velocity jumps, the meeting of the two tangents fixes the parameter to rounding."""
-    stops = t[:, None] + doubts[:, None] * np.array([-1e4, -2, 2, 1e4])
+    stops = t[:, None] + doubts[:, None] * np.array([-100, -2, 2, 100])
     points = gauge.path(stops.ravel()).reshape(stops.shape)
     before, _, after = (np.diff(points) / np.diff(stops)).T
-    sharp = (np.abs(after - before) > 1e-4 * gauge.speed) & (doubts < 1e-10)
     gaps = points[:, 2] - points[:, 1] - after * (stops[:, 2] - stops[:, 1])
-    meeting = stops[:, 1] + (gaps / np.where(sharp, before - after, 1)).real
-    return np.where(sharp & (np.abs(meeting - t) < doubts), meeting, t)
+    meeting = (stops[:, 1] + newton_step(gaps, before - after)).clip(t - doubts, t + doubts)
+    old, new = (np.maximum(gauge.roughness(stops[:, 0], at), gauge.roughness(at, stops[:, 3])) for at in (t, meeting))
+    return np.where(new <= old, meeting, t)
 
 
 def _cusps(gauge: _Gauge, t: Float[ndarray, " n+1"], speeds: Float[ndarray, " n"]) -> list[tuple[float, float]]:

@@ -79,7 +79,7 @@ class Curve:
         padded = np.concatenate([t % (2 * np.pi) if self.closed else t.clip(0, 2 * np.pi), np.zeros(3)])
         try:
             points = np.asarray(self.f(padded))
-        except TypeError:  # written for one number at a time, as with math.cos
+        except (TypeError, ValueError):  # written for one number at a time, as with math.cos or `if t < 1`
             points = np.array([self.f(value) for value in padded])
         if points.dtype.kind == "c" and points.shape == padded.shape:
             points = as_xy(points)

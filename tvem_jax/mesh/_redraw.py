@@ -95,8 +95,14 @@ class Template:
         return mesh, parents
 
 
+def is_all_named(mesh: Mesh) -> bool:
+    return bool(_membership(mesh.boundaries, mesh._grid.n_edges)[mesh._grid.boundary_edges].any(axis=1).all())
+
+
 def _check_kept(old: Mesh, new: Mesh) -> None:
     """A redrawn mesh with other areas or walls would solve another problem."""
+    if is_all_named(old) and not is_all_named(new):
+        raise too_close("Redrawing the mesh left a part of its boundary without a name")
     extent = old._grid.extent
     slack = _SLACK * extent + 1e4 * old._grid.rounding
     for kind, measure, allowed in (("area", _areas, slack * extent), ("length", _lengths, slack)):

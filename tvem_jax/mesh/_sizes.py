@@ -39,7 +39,7 @@ class SizeField:
                     sites.append(stroke.samples[:1] if area else stroke.samples[[0, -1]])
                     radii.append(np.full(len(sites[-1]), max(2 * overall, length / 8)))
                 if stroke.path:
-                    curvature = turns_of(stroke.samples, periodic) / np.abs(np.diff(stroke.samples))
+                    curvature = np.abs(turns_of(stroke.samples, periodic) / np.diff(stroke.samples))
                     sites.append(stroke.samples[:-1:4])
                     radii.append(1 / curvature[::4].clip(1 / (2 * overall), 100 / overall))
         sizes = _PER_RADIUS * np.concatenate(radii)

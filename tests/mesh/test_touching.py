@@ -1,0 +1,80 @@
+"""Meshing and refining keep every area, name and length, however shapes touch."""
+
+import numpy as np
+import pytest
+
+import tvem_jax as tv
+from tests.mesh.scenes import expected_areas, halved_toward_a_wall, measures, refined_at_random, scene
+from tvem_jax.mesh import _overlay
+from tvem_jax.mesh._corners import corners_of
+from tvem_jax.mesh._redraw import Template
+from tvem_jax.mesh._refine import refine
+from tvem_jax.mesh._slits import slit
+
+
+def visible_scene(random):
+    while True:
+        shapes, points = scene(random, *([1, 0j], [np.exp(0.7j), 2 - 1j])[random.integers(2)])
+        try:
+            return tv.mesh.from_shapes(**shapes, size=1.5), points
+        except tv.InputError as error:
+            if "other shapes hide it" not in str(error):
+                raise
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_shapes_keep_their_areas_and_names(seed):
+    random = np.random.default_rng(seed)
+    mesh, points = visible_scene(random)
+    for name, area in expected_areas(points).items():
+        assert mesh.areas[mesh.regions.get(name, [])].sum() == pytest.approx(area, abs=1e-4)
+    for name in sorted(mesh._screens)[seed % 2 :]:
+        mesh = slit(mesh, mesh.boundaries[name])
+    before = measures(mesh)
+    assert before["nameless edges"] == 0
+    for levels in (4, 25):
+        coarse, mesh = mesh, refined_at_random(mesh, random, levels)
+        assert mesh.n_cells > coarse.n_cells
+        assert measures(mesh) == pytest.approx(before, abs=1e-10)
+
+
+@pytest.mark.parametrize("gap", [0, 1e-15, 1e-9, -1e-6])
+@pytest.mark.parametrize("floor", [tv.Rectangle(-3, -3, 3, 0), tv.Circle((0, 1), 1), tv.Circle((0, -1), 1)])
+def test_a_cylinder_may_rest_on_anything(floor, gap):
+    mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2.5), {"floor": floor}, {"pipe": tv.Circle((0, 0.5 + gap), 0.5)}, 2)
+    template = Template(mesh)
+    corners = corners_of(mesh._grid, template.fixed)
+    finer = refine(template, halve=range(mesh.n_cells), corners=dict.fromkeys(corners, 25))[0]
+    assert measures(finer) == pytest.approx(measures(mesh), abs=1e-11)
+    assert measures(finer)["length of pipe"] == pytest.approx(np.pi, abs=1e-11)
+    assert all(finer._grid.radii[finer._grid.cells_at(corner.vertex)].max() < 1e-3 for corner in near_origin(finer))
+
+
+def near_origin(mesh):
+    corners = corners_of(mesh._grid, Template(mesh).fixed)
+    return [corner for corner in corners if abs(mesh._grid.vertices[corner.vertex]) < 0.1]
+
+
+def test_webs_reach_their_depth_on_curved_walls_and_interfaces():
+    mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2), {"disc": tv.Circle((0.2, 0), 1)})
+    grid, template = mesh._grid, Template(mesh)
+    vertices = corners_of(grid, template.fixed, np.arange(grid.n_edges))[::4]
+    finer = refine(template, corners=dict.fromkeys(vertices, 25))[0]
+    assert measures(finer) == pytest.approx(measures(mesh), abs=1e-11)
+    assert max(np.abs(finer._grid.centres - grid.vertices[corner.vertex]).min() for corner in vertices) < 2**-24
+
+
+def test_halving_toward_a_curved_wall_goes_on_and_on():
+    mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2), size=2)
+    finer = halved_toward_a_wall(mesh, np.random.default_rng(0), 40)
+    assert measures(finer) == pytest.approx(measures(mesh), abs=1e-11)
+    assert finer._grid.radii.min() < 1e-5
+
+
+def test_a_faulty_drawing_is_never_passed_on(monkeypatch):
+    mesh = tv.mesh.from_shapes(tv.Rectangle(-2, -2, 2, 2), screens={"strip": [(-1, 0), (1, 0)]})
+    mesh = slit(mesh, mesh.boundaries["strip"])
+    monkeypatch.setattr(_overlay, "opened", lambda grid, _: (grid, np.arange(len(grid.corners))))
+    with pytest.raises(tv.InputError, match="changed the length of 'strip' from 4 to 2"):
+        tv.mesh.coarsen(mesh, 2)
+    assert refine(Template(mesh), halve=[0])[0] is mesh
