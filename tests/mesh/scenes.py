@@ -54,7 +54,10 @@ def scene(random, turn=1.0, shift=0j, blur=0.0):
     }
     return tuple(
         {"domain": domain[part]}
-        | {key: {name: [pair[part] for pair in own] for name, own in group.items() if own} for key, group in groups.items()}
+        | {
+            key: {name: [pair[part] for pair in own] for name, own in group.items() if own}
+            for key, group in groups.items()
+        }
         for part in (0, 1)
     )
 

@@ -30,9 +30,17 @@ def half_disc(t):
         pytest.param(drop, 8 / 3, [1], 1e-14, id="at the start"),
         pytest.param(lambda t: drop((t + 1) % (2 * np.pi)), 8 / 3, [1], 1e-14, id="elsewhere"),
         pytest.param(half_disc, np.pi / 2, [1, -1], 1e-14, id="one number at a time"),
-        pytest.param(lambda t: np.interp(t, [0, 1, 2.2, 5, 2 * np.pi], QUADRANGLE), 1.94, QUADRANGLE[1:], 1e-14, id="linear"),
+        pytest.param(
+            lambda t: np.interp(t, [0, 1, 2.2, 5, 2 * np.pi], QUADRANGLE), 1.94, QUADRANGLE[1:], 1e-14, id="linear"
+        ),
         pytest.param(stadium, 4 + np.pi, [1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], 1e-6, id="curvature"),
-        pytest.param(lambda t: 2 * np.exp(1j * (t - 1)) + np.exp(2j * (1 - t)), 2 * np.pi, 3 * np.exp(2j * np.pi / 3 * np.arange(3)), 1e-14, id="cusps"),
+        pytest.param(
+            lambda t: 2 * np.exp(1j * (t - 1)) + np.exp(2j * (1 - t)),
+            2 * np.pi,
+            3 * np.exp(2j * np.pi / 3 * np.arange(3)),
+            1e-14,
+            id="cusps",
+        ),
         pytest.param(lambda t: (1 + 0.2 * np.cos(5 * t)) * np.exp(1j * t), 1.02 * np.pi, [], 0, id="smooth"),
     ],
 )

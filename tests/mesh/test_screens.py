@@ -122,6 +122,12 @@ def test_corner_levels_grade_toward_tips():
     assert grid.radii[locate(grid, np.array([-1 + 0j, 1]))].max() < 2e-3
 
 
+def test_a_screen_that_just_misses_its_wall_gets_a_warning():
+    with pytest.warns(tv.TvemWarning, match=r"'baffle'\] ends at \(1.70711, 1.70711\), 4.0e-07 short"):
+        tv.mesh.from_shapes(tv.Circle((1, 1), 1), screens={"baffle": [(1, 1), (1.7071065, 1.7071065)]})
+    tv.mesh.from_shapes(BOX, screens={"strip": STRIP, "baffle": [(0, -2 - 1e-7), (0, 1e-7)]})
+
+
 def test_a_mesh_remembers_its_screens():
     mesh = tv.mesh.from_shapes(BOX, screens={"screen": STRIP})
     copies = [

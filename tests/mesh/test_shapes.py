@@ -70,7 +70,12 @@ def test_a_rectangle_names_its_sides():
     metal = [tv.Rectangle(0, -0.5, 1, 0), tv.Rectangle(0.25, 0, 0.75, 1)]
     mesh = tv.mesh.from_shapes(tv.Rectangle(0, -0.5, 1, 1.5), {"metal": metal})
     assert region_areas(mesh) == pytest.approx({"metal": 1, "background": 1})
-    for name, axis, value, length in [("left", 0, 0, 2), ("right", 0, 1, 2), ("bottom", 1, -0.5, 1), ("top", 1, 1.5, 1)]:
+    for name, axis, value, length in [
+        ("left", 0, 0, 2),
+        ("right", 0, 1, 2),
+        ("bottom", 1, -0.5, 1),
+        ("top", 1, 1.5, 1),
+    ]:
         assert mesh.points[mesh.edges[mesh.boundaries[name]], axis] == pytest.approx(value)
         assert mesh._grid.lengths[mesh.boundaries[name]].sum() == pytest.approx(length)
 

@@ -43,6 +43,6 @@ def test_a_cylinder_on_a_floor_is_the_limit_of_those_above_it():
     def heard(gap):
         mesh = tv.mesh.from_shapes(tv.Rectangle(-3, 0, 3, 3), holes={"pipe": tv.Circle((0, 1 + gap), 1)})
         walls = {"outer": tv.Neumann(), "pipe": tv.Dirichlet()}
-        return tv.solve(tv.Problem(mesh, 2 + 0.1j, walls, incident=tv.PointSource((-2, 2))), tol=1e-5)((-2, 1))
+        return tv.solve(tv.Problem(mesh, 2 + 0.1j, walls, incident=tv.PointSource((-2, 2))))((-2, 1))
 
-    assert heard(0) == pytest.approx(heard(1e-6), rel=2e-5)
+    assert heard(0) == pytest.approx(heard(1e-6), rel=2e-6)

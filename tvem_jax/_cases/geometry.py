@@ -13,8 +13,8 @@ from .._errors import InputError
 from .._readers import read_mesh
 from ..mesh._from_shapes import from_shapes
 from ..mesh._mesh import Mesh
-from ..mesh._rectangle import checked_bounds
 from ..mesh._primitives import Circle, Curve, Rectangle
+from ..mesh._rectangle import checked_bounds
 from .table import Table, flag, position, relative_path
 
 _FILE_KEYS = ("file", "coarsen", "weld")

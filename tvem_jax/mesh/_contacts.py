@@ -52,9 +52,7 @@ def reconciled(
     vertices = np.concatenate([dividers.ravel(), contacts, *(stroke.samples for stroke in strokes)])
     # The second round passes new samples on to the curves that run beside them.
     for reach in (3 * sags[curved], sags[curved]):
-        line, vertex = shapely.STRtree(shapely.points(as_xy(vertices))).query(
-            lines[curved], "dwithin", distance=reach
-        )
+        line, vertex = shapely.STRtree(shapely.points(as_xy(vertices))).query(lines[curved], "dwithin", distance=reach)
         for position, index in enumerate(curved):
             if len(near := np.setdiff1d(vertices[vertex[line == position]], strokes[index].samples)):
                 strokes[index] = _with_feet(strokes[index], near, tolerance)
@@ -84,6 +82,10 @@ def _common_points(
     """Points on both strokes, the most accurate first; and whether the strokes graze each other there."""
     reach = first.sag + second.sag + tolerance
     i, j = second.chords.query(first.chords.geometries, "dwithin", distance=reach)
+    if len(i) and first.path and second.path:  # where curves coincide, no point is special
+        ends, where = np.unique([i, i + 1], return_inverse=True)
+        apart = (second.distances(first.samples[ends]) > tolerance)[where.reshape(2, -1)].any(axis=0)
+        i, j = i[apart], j[apart]
     if not len(i):
         return np.empty(0, complex), np.empty(0, bool)
     low, high = np.stack([first.t[i], second.t[j]], 1), np.stack([first.t[i + 1], second.t[j + 1]], 1)

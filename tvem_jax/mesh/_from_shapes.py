@@ -25,6 +25,7 @@ from ._refine import MAX_LEVELS, refine
 from ._shapes import Outline, outline_of, outlines_of, paths_of, united
 from ._sizes import SizeField
 from ._strokes import Stroke
+from ._tips import warn_of_leaks
 
 _NO_DIVIDERS = np.empty((0, 2), complex)
 
@@ -92,6 +93,8 @@ def from_shapes(
     mesh = Mesh._of(result.grid, cells, edges, paths)
     if not is_all_named(mesh):
         raise too_close("A part of the boundary belongs to neither the domain nor a hole")
+    if paths:
+        warn_of_leaks(mesh._grid, {name: edges[name] for name in paths})
     if levels:
         template = Template(mesh)
         corners = [corner for corner in corners_of(mesh._grid, template.fixed) if not corner.benign]

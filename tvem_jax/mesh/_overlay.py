@@ -105,7 +105,9 @@ def _check_whole(grid: Grid, tags: Int[ndarray, " edges"]) -> None:
         flawed = grid.areas <= 0
     flawed[grid.neighbours[grid.boundary_edges[tags[grid.boundary_edges] < 0]]] = True
     if flawed.any():
-        raise too_close(f"Could not draw cells near {show_point(grid.vertices[grid.corners[flawed[grid.side_cell]][0]])}")
+        raise too_close(
+            f"Could not draw cells near {show_point(grid.vertices[grid.corners[flawed[grid.side_cell]][0]])}"
+        )
 
 
 def too_close(fault: str) -> InputError:

@@ -28,18 +28,19 @@ def refine(
 ) -> tuple[Mesh, Int[ndarray, " cells"]]:
     """Halve some cells, and replace those at some corners by webs of so many levels.
 
-    Also returns the old cell that each new one came from. Where rounding defeats the drawing, webs get
-    fewer levels, or the mesh stays as it is; names and areas never change.
+    Also returns the old cell that each new one came from. Names and areas never change: webs get fewer levels
+    where rounding leaves no room for them.
     """
     halve, corners = list(halve), corners or {}
-    fewer = [{corner: levels // share for corner, levels in corners.items()} for share in (1, 2, 4) if corners]
-    for attempt in (*fewer, {}):
+    for share in (1, 2, 4) if corners else ():
         with suppress(InputError, shapely.errors.GEOSException):
-            return _refined(template, halve, attempt)
-    return template.mesh, np.arange(template.mesh.n_cells)
+            return _refined(template, halve, {corner: levels // share for corner, levels in corners.items()})
+    return _refined(template, halve, {})
 
 
-def _refined(template: Template, halve: list[int], corners: Mapping[Corner, int]) -> tuple[Mesh, Int[ndarray, " cells"]]:
+def _refined(
+    template: Template, halve: list[int], corners: Mapping[Corner, int]
+) -> tuple[Mesh, Int[ndarray, " cells"]]:
     grid = template.mesh._grid
     halves = [halving_line(_main_part(grid.polygons[cell])) for cell in halve]
     dividers = np.concatenate([template.dividers, *halves])

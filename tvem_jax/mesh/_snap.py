@@ -35,7 +35,9 @@ def snapped(
     return np.stack([chain[:-1], chain[1:]], axis=1)[segment[:-1] == segment[1:]]
 
 
-def _attracted(ends: Complex[ndarray, " n"], chords: Complex[ndarray, "m 2"], tolerance: float) -> Complex[ndarray, " n"]:
+def _attracted(
+    ends: Complex[ndarray, " n"], chords: Complex[ndarray, "m 2"], tolerance: float
+) -> Complex[ndarray, " n"]:
     """The ends of dividers, with those that nearly lie on a chord moved onto it, or onto its end."""
     reach = _ATTRACTION * tolerance
     end, chord = shapely.STRtree(shapely.linestrings(as_xy(chords))).query_nearest(

@@ -1,13 +1,17 @@
-"""A line that ends freely bounds no face. Dividers continue it to the rim of the face that it lies in."""
+"""The free ends of screens and of other lines that must be kept."""
 
 from __future__ import annotations
 
 import numpy as np
 import shapely
-from jaxtyping import Complex
+from jaxtyping import Complex, Int
 from numpy import ndarray
 
-from .._checks import as_xy
+from .._checks import as_xy, show_point
+from .._errors import warn
+from ._arcs import nearest_parameter
+from ._grid import Grid
+from ._locate import probe_slack
 from ._strokes import Stroke, chords_of
 
 _OVERSHOOT = 0.01  # makes sure of a crossing; what is left over bounds no face, and so vanishes
@@ -16,7 +20,10 @@ _OVERSHOOT = 0.01  # makes sure of a crossing; what is left over bounds no face,
 def tip_dividers(
     kept: list[Stroke], loose: Complex[ndarray, "n 2"], polygons: ndarray, tolerance: float
 ) -> Complex[ndarray, "tips 2"]:
-    """A divider from each free end of the `kept` strokes. `loose` are all the segments that bound no face."""
+    """A divider from each free end of the `kept` strokes. Without one, the stroke would bound no face, and be lost.
+
+    `loose` are all the segments that bound no face.
+    """
     if not kept or not len(loose):
         return np.empty((0, 2), complex)
     chords = shapely.STRtree(shapely.linestrings(as_xy(chords_of(kept)[0])))
@@ -33,3 +40,20 @@ def tip_dividers(
         # The rim may be the chords of a curve, which move a little when the divider is added.
         dividers.append([start, crossing + direction * _OVERSHOOT * np.sqrt(polygons[face].area)])
     return np.array(dividers, complex).reshape(-1, 2)
+
+
+def warn_of_leaks(grid: Grid, screens: dict[str, Int[ndarray, " edges"]]) -> None:
+    """Waves leak through even the narrowest gap, and rounded coordinates leave one where a screen should seal."""
+    walls = np.unique(np.concatenate([grid.boundary_edges, *screens.values()]))
+    free, slack = np.bincount(grid.edges[walls].ravel()) == 1, probe_slack(grid)
+    for name, edges in screens.items():
+        for row, end in np.argwhere(free[grid.edges[edges]]):
+            ends = grid.edges[edges[row]]
+            others = walls[~np.isin(grid.edges[walls], ends).any(axis=1)]
+            tip = grid.vertices[ends[end]]
+            gap = np.abs(nearest_parameter(grid.series(others), np.full(len(others), tip))[1] - tip).min()
+            if gap < min(slack, grid.lengths[edges[row]]):
+                warn(
+                    f"screens[{name!r}] ends at {show_point(tip)}, {gap:.1e} short of a wall or a screen, and waves "
+                    "will leak through the gap. To seal it, make the screen longer."
+                )

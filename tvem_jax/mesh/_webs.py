@@ -61,6 +61,7 @@ def webs_of(grid: Grid, corners: Mapping[Corner, int]) -> list[Web]:
         levels = np.max(np.array([corners[corner] for corner in group]) + np.log2(radii.max() / radii))
         room = np.log2(radii.max() / (_INNERMOST * grid.rounding))
         angles = np.concatenate([corner.angles for corner in group])
+        angles -= 2 * np.pi * np.round(angles / (2 * np.pi))
         webs.append(Web(tip, radii.max(), max(0, min(round(levels), int(room))), np.sort(angles)))
     return webs
 
