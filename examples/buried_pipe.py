@@ -17,4 +17,5 @@ figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constraine
 u.plot(ax=left)
 u.plot(scattered=True, ax=right)
 figure.savefig("buried_pipe.png")
+# The description says what the estimate leaves out: here, the reflections from the sides of the box.
 print(u, f"estimated error {u.estimate:.1e}", sep="\n")

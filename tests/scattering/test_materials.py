@@ -225,6 +225,7 @@ class TestSkins:
         u = tv.solve(problem)
         assert distance(u(points), tv.exact.point_source(200j, (0.3, 0.2))(points)) < 1e-6
         assert u.n_dofs < 1500
+        assert tv.solve(replace(problem, incident=None))((0.3, 0.2)) == 0
 
     def test_what_cannot_be_resolved_says_so(self):
         problem = tv.Problem(cartesian(2), 100j, tv.Dirichlet(1))

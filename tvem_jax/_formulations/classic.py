@@ -63,6 +63,7 @@ def _local_operators(space: Space, runner: Runner) -> tuple[EdgeSpace, list[Cell
 def _warn_if_resonant(space: Space, distances: Float[ndarray, "cells 2"]) -> None:
     # In a smaller cell the nearest eigenvalue is Neumann's zero, which does no harm.
     large = np.abs(space.waves.k) * space.waves.radii > 1
+    large &= space.waves.k.imag * space.waves.radii < 1  # and a strongly lossy one has none
     # A thin cell has waves that nearly meet either condition at any k, so its distances count for less.
     roundness = np.minimum(1, space.grid.areas / space.waves.radii**2)[:, None] ** np.array([1.5, 2])
     near = (distances < _NEAR_RESONANCE**2 * roundness) & large[:, None]

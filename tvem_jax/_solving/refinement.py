@@ -50,17 +50,27 @@ def first_layout(problem: Problem, domain: Domain, tol: float, max_dofs: int) ->
     spans = _spans(domain)[~dark]
     if (least := 2 * spans.sum() + np.sum(spans**2) / _WIDEST_SPAN) > max_dofs:
         raise TooLargeError(f"it has at least {least:.3g} unknowns, and max_dofs is {max_dofs}.")
-    while domain.pieces is None and (wide := _too_wide(domain) & ~dark).any():
-        domain, parents = domain.divided(dark, wide, {})
-        dark = dark[parents]
-    # In a skin the field has fallen far by the middle of a cell, about which its waves are centred.
-    fading = np.exp(domain.k.imag * domain.grid.radii * ~dark / 2) if dark.any() else 1
-    degree = degree_for(np.minimum(tol / 2 * fading, max(tol, 0.01)), _spans(domain)).clip(_LEAST_DEGREE) * ~dark
+    domain, parents = _narrowed(domain, dark)
+    degree = _degree_for(tol / 2, domain).clip(_LEAST_DEGREE) * ~dark[parents]
     return Layout(domain, degree, np.zeros_like(degree), np.ones(len(degree)))
 
 
-def _too_wide(domain: Domain) -> Bool[ndarray, " cells"]:
-    return (_spans(domain) > _WIDEST_SPAN) | (domain.k.imag * domain.grid.radii > DEEPEST_RADIUS)
+def _degree_for(error: float, domain: Domain) -> Int[ndarray, " cells"]:
+    """In a skin less will do, since the field has fallen far by the middle of a cell, where its waves are centred."""
+    fading = np.exp((domain.k.imag * domain.grid.radii / 2 - 1).clip(0, DEEPEST_RADIUS / 2))
+    return degree_for(np.minimum(error * fading, max(error, 0.01)), _spans(domain))
+
+
+def _narrowed(domain: Domain, dark: Bool[ndarray, " cells"]) -> tuple[Domain, Int[ndarray, " finer"]]:
+    """With the cells halved that are too wide for their waves, and each cell's parent."""
+    parents = np.arange(len(dark))
+    while domain.pieces is None:
+        wide = (_spans(domain) > _WIDEST_SPAN) | (domain.k.imag * domain.grid.radii > DEEPEST_RADIUS)
+        if not (wide := wide & ~dark[parents]).any():
+            break
+        domain, halved = domain.divided(dark[parents], wide, {})
+        parents = parents[halved]
+    return domain, parents
 
 
 def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], goal: float) -> Layout:
@@ -89,9 +99,11 @@ def refined(layout: Layout, problem: Problem, errors: Float[ndarray, " cells"], 
         return Layout(domain, degree, raised, errors)
 
     finer, parents = domain.divided(dark, halve, corners)
+    finer, halved = _narrowed(finer, dark[parents])  # the outer rings of a web may be wider than a skin's cells
+    parents = parents[halved]
     # A smaller cell keeps the degrees that its parent had beyond those which k·h calls for.
-    base = degree_for(goal, _spans(finer)).clip(_LEAST_DEGREE + 1)
-    surplus = (degree - degree_for(goal, _spans(domain)).clip(_LEAST_DEGREE + 1))[parents].clip(0)
+    base = _degree_for(goal, finer).clip(_LEAST_DEGREE + 1)
+    surplus = (degree - _degree_for(goal, domain).clip(_LEAST_DEGREE + 1))[parents].clip(0)
     degree = base + surplus
     unchanged = np.abs(finer.grid.areas / grid.areas[parents] - 1) < 1e-6
     if corners:

@@ -58,6 +58,8 @@ def _skin(problem: Problem, domain: Domain, cells: Bool[ndarray, " cells"], tol:
             "over the radius of curvature."
         )
     sources = [complex(*problem.incident.position)] if isinstance(problem.incident, PointSource) else []
+    if not len(edges):  # a medium that nothing enters still gets a few cells, for there may be no others
+        sources.append(grid.inner_points[cells.argmax()])
     return Band(cells, edges, np.array(sources, complex), np.linspace(0, depth, rows + 1)[1:], np.full(rows, width))
 
 

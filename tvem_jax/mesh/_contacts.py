@@ -50,14 +50,12 @@ def reconciled(
 
     strokes = list(strokes)
     vertices = np.concatenate([dividers.ravel(), contacts, *(stroke.samples for stroke in strokes)])
-    # The second round passes new samples on to curves that coincide.
-    for farthest in (np.inf, tolerance):
-        line, vertex = shapely.STRtree(shapely.points(as_xy(vertices))).query(
-            lines[curved], "dwithin", distance=3 * sags[curved]
-        )
+    # The second round passes new samples on to the curves that run beside them.
+    for reach in (3 * sags[curved], sags[curved]):
+        line, vertex = shapely.STRtree(shapely.points(as_xy(vertices))).query(lines[curved], "dwithin", distance=reach)
         for position, index in enumerate(curved):
             if len(near := np.setdiff1d(vertices[vertex[line == position]], strokes[index].samples)):
-                strokes[index] = _with_feet(strokes[index], near, farthest, tolerance)
+                strokes[index] = _with_feet(strokes[index], near, tolerance)
         vertices = np.setdiff1d(np.concatenate([strokes[index].samples for index in curved]), vertices)
     junctions = np.append(ends, contacts)
     return Reconciled([cleared(stroke, cusps, junctions, tolerance) for stroke in strokes], dividers, contacts)
@@ -84,10 +82,19 @@ def _common_points(
     """Points on both strokes, the most accurate first; and whether the strokes graze each other there."""
     reach = first.sag + second.sag + tolerance
     i, j = second.chords.query(first.chords.geometries, "dwithin", distance=reach)
+    if len(i) and first.path and second.path:  # where curves coincide, no point is special
+        ends, where = np.unique([i, i + 1], return_inverse=True)
+        apart = (second.distances(first.samples[ends]) > tolerance)[where.reshape(2, -1)].any(axis=0)
+        i, j = i[apart], j[apart]
     if not len(i):
         return np.empty(0, complex), np.empty(0, bool)
     low, high = np.stack([first.t[i], second.t[j]], 1), np.stack([first.t[i + 1], second.t[j + 1]], 1)
-    t = (low + high) / 2
+    starts = [(low + high) / 2]
+    # Strokes that barely overlap cross twice along one pair of chords, so the search also starts from its ends.
+    for end in (low, high):
+        on_second = second.nearest(first.at(end[:, 0])).clip(low[:, 1], high[:, 1])
+        starts.append(np.stack([first.nearest(second.at(on_second)).clip(low[:, 0], high[:, 0]), on_second], 1))
+    t, low, high = np.concatenate(starts), np.tile(low, (3, 1)), np.tile(high, (3, 1))
     for _ in range(50):  # Newton's method only halves the distance to a tangency
         gap = as_xy(first.at(t[:, 0]) - second.at(t[:, 1]))
         jacobian = np.stack([as_xy(first.velocity(t[:, 0])), -as_xy(second.velocity(t[:, 1]))], axis=2)
@@ -126,10 +133,10 @@ def _cusps_at_ends(first: Stroke, second: Stroke, tolerance: float) -> list[Cusp
     ]
 
 
-def _with_feet(stroke: Stroke, points: Complex[ndarray, " n"], farthest: float, tolerance: float) -> Stroke:
+def _with_feet(stroke: Stroke, points: Complex[ndarray, " n"], tolerance: float) -> Stroke:
     t = stroke.nearest(points)
     distances = np.abs(stroke.at(t) - points)
-    order = np.argsort(distances)[: np.count_nonzero(distances <= farthest)]
+    order = np.argsort(distances)
     all_t, samples = np.append(stroke.t, t[order]), np.append(stroke.samples, stroke.at(t[order]))
     # A point off the curve can do with any sample near its foot, and a crowd of samples would confuse snapping.
     off_curve = np.append(np.zeros(len(stroke.t), bool), distances[order] > tolerance)
