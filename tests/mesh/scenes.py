@@ -62,13 +62,18 @@ def scene(random, turn=1.0, shift=0j, blur=0.0):
     )
 
 
-def expected_areas(points):
+def check_against_polygons(mesh, points, scale=1.0):
+    """Shapely gives the areas and the lengths, as far as chords can."""
     holes, lens = (
         shapely.union_all([shapely.Polygon(ring) for own in points[key].values() for ring in own])
         for key in ("holes", "regions")
     )
-    inside = shapely.Polygon(points["domain"]).difference(holes)
-    return {"background": inside.difference(lens).area, "lens": inside.intersection(lens).area}
+    inside, found = shapely.Polygon(points["domain"]).difference(holes), measures(mesh)
+    for name, part in (("background", inside.difference(lens)), ("lens", inside.intersection(lens))):
+        assert abs(found.get(f"area of {name}", 0) - part.area) < 1e-4 * scale**2
+    for name, (path,) in points["screens"].items():
+        least, most = (shapely.LineString(path).intersection(inside.buffer(d * scale)).length for d in (-1e-5, 1e-5))
+        assert least - 1e-4 * scale < found[f"length of {name}"] < most + 1e-4 * scale
 
 
 def measures(mesh):

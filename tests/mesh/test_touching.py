@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tvem_jax as tv
-from tests.mesh.scenes import expected_areas, halved_toward_a_wall, measures, refined_at_random, scene
+from tests.mesh.scenes import check_against_polygons, halved_toward_a_wall, measures, refined_at_random, scene
 from tvem_jax.mesh import _overlay
 from tvem_jax.mesh._corners import corners_of
 from tvem_jax.mesh._redraw import Template
@@ -26,8 +26,7 @@ def visible_scene(random):
 def test_random_shapes_keep_their_areas_and_names(seed):
     random = np.random.default_rng(seed)
     mesh, points = visible_scene(random)
-    for name, area in expected_areas(points).items():
-        assert mesh.areas[mesh.regions.get(name, [])].sum() == pytest.approx(area, abs=1e-4)
+    check_against_polygons(mesh, points)
     for name in sorted(mesh._screens)[seed % 2 :]:
         mesh = slit(mesh, mesh.boundaries[name])
     before = measures(mesh)
@@ -47,12 +46,8 @@ def test_a_cylinder_may_rest_on_anything(floor, gap):
     finer = refine(template, halve=range(mesh.n_cells), corners=dict.fromkeys(corners, 25))[0]
     assert measures(finer) == pytest.approx(measures(mesh), abs=1e-11)
     assert measures(finer)["length of pipe"] == pytest.approx(np.pi, abs=1e-11)
-    assert all(finer._grid.radii[finer._grid.cells_at(corner.vertex)].max() < 1e-3 for corner in near_origin(finer))
-
-
-def near_origin(mesh):
-    corners = corners_of(mesh._grid, Template(mesh).fixed)
-    return [corner for corner in corners if abs(mesh._grid.vertices[corner.vertex]) < 0.1]
+    for corner in corners:
+        assert np.abs(finer._grid.centres - mesh._grid.vertices[corner.vertex]).min() < 1e-3
 
 
 def test_webs_reach_their_depth_on_curved_walls_and_interfaces():

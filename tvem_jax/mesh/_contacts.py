@@ -46,7 +46,7 @@ def reconciled(
     for a, b in pairs:
         if b < settled:
             cusps += _cusps_at_ends(strokes[a], strokes[b], tolerance)
-    dividers = led_through(dividers, cusps)
+    dividers = led_through(dividers, cusps, ends)
 
     strokes = list(strokes)
     vertices = np.concatenate([dividers.ravel(), contacts, *(stroke.samples for stroke in strokes)])

@@ -48,10 +48,14 @@ def cleared(stroke: Stroke, cusps: list[Cusp], junctions: Complex[ndarray, " n"]
     return stroke if keep.all() else replace(stroke, samples=stroke.samples[keep], t=stroke.t[keep])
 
 
-def led_through(dividers: Complex[ndarray, "n 2"], cusps: list[Cusp]) -> Complex[ndarray, "m 2"]:
-    """Bend the dividers that come too near a cusp, so that they meet its very point."""
+def led_through(
+    dividers: Complex[ndarray, "n 2"], cusps: list[Cusp], anchors: Complex[ndarray, " k"]
+) -> Complex[ndarray, "m 2"]:
+    """Bend the dividers that come too near a cusp, so that they meet its very point. Ends at `anchors` stay."""
     for point, radius in cusps:
-        dividers = np.where(np.abs(dividers - point) < radius, point, dividers)
+        inside = np.abs(dividers - point) < radius
+        inside[inside] = ~np.isin(dividers[inside], anchors)
+        dividers = np.where(inside, point, dividers)
         dividers = dividers[dividers[:, 0] != dividers[:, 1]]
         start, end = dividers.T
         local = (point - start) / (end - start)

@@ -17,7 +17,7 @@ from ._mesh import Groups, Mesh
 from ._overlay import Overlay, too_close
 from ._strokes import Stroke, sides_of
 
-_SLACK = 1e-6  # of the domain's size; long edges with many terms are measured no better
+_SLACK = 1e-6  # of the domain's size
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,9 @@ def _check_kept(old: Mesh, new: Mesh) -> None:
 
 
 def _areas(mesh: Mesh) -> dict[str, float]:
-    return {repr(name): mesh.areas[cells].sum() for name, cells in mesh.regions.items()} | {"it": mesh.areas.sum()}
+    return {repr(name): mesh.areas[cells].sum() for name, cells in mesh.regions.items()} | {
+        "its cells": mesh.areas.sum()
+    }
 
 
 def _lengths(mesh: Mesh) -> dict[str, float]:
