@@ -35,14 +35,11 @@ def placed(kind, centre, factor):
     return (xy(centre + factor * np.array((UNIT_POLYGONS | UNIT_LINES)[kind])),) * 2
 
 
-def scene(random, turn=1.0, shift=0j, blur=0.0):
-    """The arguments of `from_shapes`, and the same with points in place of each shape.
-
-    With a `blur`, shapes miss the lattice by about so much.
-    """
+def scene(random, turn=1.0, shift=0j):
+    """The arguments of `from_shapes`, and the same with points in place of each shape."""
 
     def draw(kinds):
-        centre = complex(*random.integers(-2, 3, 2)) / 2 + blur * complex(*random.normal(size=2))
+        centre = complex(*random.integers(-2, 3, 2)) / 2
         factor = random.choice([0.5, 1]) * 1j ** random.integers(4)
         return placed(random.choice(kinds), shift + turn * centre, turn * factor)
 
@@ -62,7 +59,7 @@ def scene(random, turn=1.0, shift=0j, blur=0.0):
     )
 
 
-def check_against_polygons(mesh, points, scale=1.0):
+def check_against_polygons(mesh, points):
     """Shapely gives the areas and the lengths, as far as chords can."""
     holes, lens = (
         shapely.union_all([shapely.Polygon(ring) for own in points[key].values() for ring in own])
@@ -70,10 +67,10 @@ def check_against_polygons(mesh, points, scale=1.0):
     )
     inside, found = shapely.Polygon(points["domain"]).difference(holes), measures(mesh)
     for name, part in (("background", inside.difference(lens)), ("lens", inside.intersection(lens))):
-        assert abs(found.get(f"area of {name}", 0) - part.area) < 1e-4 * scale**2
+        assert abs(found.get(f"area of {name}", 0) - part.area) < 1e-4
     for name, (path,) in points["screens"].items():
-        least, most = (shapely.LineString(path).intersection(inside.buffer(d * scale)).length for d in (-1e-5, 1e-5))
-        assert least - 1e-4 * scale < found[f"length of {name}"] < most + 1e-4 * scale
+        least, most = (shapely.LineString(path).intersection(inside.buffer(d)).length for d in (-1e-5, 1e-5))
+        assert least - 1e-4 < found[f"length of {name}"] < most + 1e-4
 
 
 def measures(mesh):
