@@ -98,6 +98,54 @@ def test_a_sweep_with_a_failed_point_ends_with_status_1(case, capsys):
     assert "tvem: warning: 1 of 2 points failed" in capsys.readouterr().err
 
 
+GOLD = """
+mesh = { domain.circle.radius = 0.08, regions.gold.circle.radius = 0.05 }
+wave = { wavelength = 0.4, polarization = "Hz" }
+media = { default.index = 1.33, gold.permittivity = [-1.0782, 5.8089] }
+boundary.outer.type = "radiating"
+incident = { type = "plane_wave", angle_degrees = 0 }
+output = { cross_sections = true, picture = false }
+"""
+
+
+def test_an_optical_case_gives_the_gold_wire(case, capsys):
+    assert main(["solve", case(GOLD)]) == 0
+    assert float(capsys.readouterr().out.split("extinction")[1]) == pytest.approx(0.215970735426, rel=1e-6)
+    problem = Case.read(case(GOLD.replace("Hz", "Ez"))).problem()[0]
+    assert problem.density == {"default": 1, "gold": 1}
+    assert problem.k["gold"] ** 2 == pytest.approx((5 * np.pi) ** 2 * (-1.0782 + 5.8089j))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"Hz"', '"TM"', "wave.polarization = 'TM' is ambiguous"),
+        (', polarization = "Hz"', "", "needs a polarization"),
+        ("wavelength = 0.4", "wavelength = 0.4, frequency = 1", "exactly one of 'wavelength', 'frequency'"),
+        ("default.index = 1.33", "default.index = 1.33, default.density = 2", "media.default.density does not go with"),
+        ("5.8089", "-5.8089", "media.gold.permittivity = (-1.0782-5.8089j) has a negative imaginary part"),
+    ],
+)
+def test_a_bad_optical_case_names_its_key(case, capsys, old, new, message):
+    assert main(["solve", case(GOLD.replace(old, new))]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_a_case_takes_complex_densities_and_screens_and_tells_of_absorbing(case, capsys):
+    text = """
+        mesh = { domain.rectangle = [0, 0, 2, 1], screens.baffle.polyline = [[1, 0], [1, 1]] }
+        media.default = { k = [2, 0.5], density = [2, 1] }
+        boundary = { left = { type = "dirichlet", data = 1 }, right.type = "absorbing", default.type = "neumann" }
+        accuracy.degree = 16
+        output = { flux = "left", picture = false }
+        sweep.media.default.density.1 = [1]
+    """
+    assert main(["solve", case(text)]) == main(["sweep", case(text)]) == 0
+    printed, k = capsys.readouterr().out, 2 + 0.5j
+    assert float(printed.split("flux")[1].split()[0]) == pytest.approx((-k * np.tan(k) / (2 + 1j)).imag)
+    assert printed.count("the estimate leaves out what Absorbing() reflects") == 2
+
+
 def test_a_gmsh_file_with_physical_units(case, tmp_path):
     (tmp_path / "meshes").mkdir()
     (tmp_path / "meshes/duct.msh").write_bytes(gmsh("4.1", True))

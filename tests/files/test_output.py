@@ -26,8 +26,9 @@ def source_problem(incident):
         lambda: tv.solve(tv.Problem(cartesian(9), tv.Piecewise(14, (above(0), 7)), tv.Impedance(1)), 8, cut="mean"),
         lambda: tv.solve(source_problem(tv.PlaneWave(1, 2j)), 14),
         lambda: tv.solve(source_problem(tv.PointSource((0.1, 0.2))), 14),
+        lambda: tv.solve(source_problem(tv.PointSource((0.6, 0.8))), 14),
     ],
-    ids=["evanescent", "reference", "mean", "plane wave", "point source"],
+    ids=["evanescent", "reference", "mean", "plane wave", "point source", "source on an interface"],
 )
 def test_save_and_load_round_trip_exactly(tmp_path, solve):
     u = solve()
@@ -44,6 +45,7 @@ def test_save_and_load_round_trip_exactly(tmp_path, solve):
     if "outer" in u.mesh.boundaries:
         assert np.array_equal(back.far_field([0, 2]), u.far_field([0, 2]))
         assert back.scattered((5, 5)) == u.scattered((5, 5))
+        assert back.flux("disc") == u.flux("disc")
 
 
 def test_an_incident_field_that_is_code_is_passed_again(tmp_path):
@@ -62,6 +64,23 @@ def test_files_of_format_version_1_still_open(tmp_path):
     assert distance(disc.scattered(3 * POINTS), exact.scattered(3 * POINTS)) < 1e-6
     assert list(disc.mesh.regions) == ["background", "disc"]
     assert tv.load(RELEASED / "solution-1-plane.npz").error(tv.exact.interface(4, 2, 0.8)).l2 < 1e-5
+
+
+def test_a_source_of_format_version_1_gives_what_it_gave():
+    u = tv.load(RELEASED / "solution-1-source.npz")
+    assert u([(-0.3, 0.1), (0.5, 0.2)]) == pytest.approx([-0.383075081 + 0.098802666j, 0.022025892 - 0.255674751j])
+    assert u.scattered([(-0.5, 0.4), (0.5, 0.2)]) == pytest.approx(
+        [0.034470929 + 0.031726549j, 0.122577233 + 0.001412642j]
+    )
+    assert u.flux("top") == pytest.approx(0.274121001)
+
+
+def test_files_of_format_version_2_still_open():
+    """Nor must this one: a source on the floor of a duct with anechoic ends, and its image."""
+    u = tv.load(RELEASED / "solution-2-source.npz")
+    assert u((2, 0.1)) == pytest.approx(0.5j / (3 * 0.25) * np.exp(3j * 1.1), rel=1e-4)
+    assert (u.flux("top"), u.flux("right")) == (0, pytest.approx(1 / 3, rel=1e-4))
+    assert "Absorbing" in repr(u)
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):

@@ -86,7 +86,10 @@ def test_an_incident_field_of_another_medium_is_refused(field, message):
 
 @pytest.mark.parametrize(
     ("field", "message"),
-    [(tv.exact.plane_wave(3.00001, 0), r"the field about 3\.00001"), (tv.exact.point_source(3, (0.1, 0)), "has sources inside")],
+    [
+        (tv.exact.plane_wave(3.00001, 0), r"the field about 3\.00001"),
+        (tv.exact.point_source(3, (0.1, 0)), "has sources inside"),
+    ],
 )
 def test_a_doubtful_incident_field_warns(field, message):
     with pytest.warns(tv.AccuracyWarning, match=message):

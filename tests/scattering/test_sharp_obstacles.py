@@ -4,19 +4,35 @@ import numpy as np
 import pytest
 
 import tvem_jax as tv
+from tests.files.writers import gmsh
 from tests.helpers import distance, random_points
 from tests.scattering.strip import scattered_by_strip
-from tvem_jax.mesh._slits import slit
 
 
 @pytest.mark.parametrize("condition", [tv.Dirichlet, tv.Neumann])
 def test_a_strip_of_zero_width_matches_its_mathieu_series(condition):
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 1.6), screens={"strip": [(-1, 0), (1, 0)]})
-    mesh = slit(mesh, mesh.boundaries["strip"])
     problem = tv.Problem(mesh, 3, {"outer": tv.Radiating(), "strip": condition()}, incident=tv.PlaneWave(1))
     points = random_points(half_width=1.1)
     series = scattered_by_strip(3, 1, points, hard=condition is tv.Neumann)
     assert distance(tv.solve(problem, tol=1e-7).scattered(points), series) < 1e-7
+
+
+def test_a_curve_in_a_mesh_file_becomes_a_screen_when_it_has_a_condition(tmp_path):
+    """The seam parts the unit square on the left from the rest, which then stays silent."""
+    (tmp_path / "duct.msh").write_bytes(gmsh("4.1", False))
+    mesh = tv.read_mesh(tmp_path / "duct.msh").with_boundaries(walls=lambda x: x[:, 0] > 0)
+    boundary = {"inlet": tv.Dirichlet(1), "walls": tv.Neumann()}
+    through, screened = (tv.solve(tv.Problem(mesh, 1, boundary | more), 16) for more in ({}, {"seam": tv.Neumann()}))
+    assert through([(0.5, 0.5), (1.5, 0.2)]) == pytest.approx(np.cos([1.5, 0.5]) / np.cos(2))
+    assert screened([(0.5, 0.5), (1.5, 0.2)]) == pytest.approx([np.cos(0.5) / np.cos(1), 0])
+
+
+def test_a_screen_without_a_condition_warns_and_only_measures():
+    mesh = tv.mesh.from_shapes(tv.Rectangle(0, 0, 2, 2), screens={"gauge": [(1, 0.5), (1, 1.5)]})
+    with pytest.warns(tv.TvemWarning, match="no condition for the screen 'gauge'"):
+        problem = tv.Problem(mesh, 3, tv.Absorbing(), incident=tv.PlaneWave(0))
+    assert tv.solve(problem, 16).flux("gauge", direction=(1, 0)) == pytest.approx(3)
 
 
 def test_a_teardrop_matches_barnetts_value():

@@ -43,7 +43,10 @@ def plot_mesh(mesh: Mesh, values: ArrayLike | None, ax: Axes | None, label: str)
                 text.set_parse_math(False)  # names are text, whatever dollar signs they hold
     else:
         colour_cells(grid, _checks.real_array("values", values), ax, label)
-    draw_edges(grid, interfaces(grid, region), ax)
+    outlines = interfaces(grid, region)
+    for name in mesh._screens:
+        outlines[mesh.boundaries[name]] = True
+    draw_edges(grid, outlines, ax)
     return ax
 
 

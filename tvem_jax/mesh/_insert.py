@@ -1,32 +1,40 @@
-"""Put a vertex into an edge."""
+"""Put vertices into edges."""
 
 from __future__ import annotations
 
 import numpy as np
+from jaxtyping import Bool, Int
+from numpy import ndarray
 
+from .._ragged import offsets_of, unroll
 from ._arcs import sub_bulge
 from ._grid import Grid
 from ._mesh import Mesh
 
 
 def with_vertex(mesh: Mesh, edge: int, t: float) -> Mesh:
-    """The new vertex, at the edge's parameter `t`, comes last. All other vertices and all cells keep their numbers."""
-    grid, new = mesh._grid, len(mesh._grid.vertices)
-    start, end = grid.edges[edge].tolist()
-    positions = np.flatnonzero(grid.side_edge == edge) + 1
+    """The new vertex, at the edge's parameter `t`, comes last."""
+    return renamed(mesh, *divided_edges(mesh._grid, np.arange(mesh._grid.n_edges) == edge, t))
+
+
+def divided_edges(grid: Grid, chosen: Bool[ndarray, " edges"], t: float) -> tuple[Grid, Int[ndarray, " sides"]]:
+    """With a vertex at `t` in each chosen edge; and the old side that each side is of. Cells keep their numbers."""
+    edges = np.flatnonzero(chosen)
+    counts = 1 + chosen[grid.side_edge]
+    origins, half = unroll(counts)
+    added = len(grid.vertices) + np.cumsum(chosen) - 1
+    corners = np.where(half, added[grid.side_edge[origins]], grid.corners[origins])
     bulges = dict(grid.bulges)
-    if grid.curved[edge]:
-        series = grid.series(np.array([edge]))[0]
-        bulges |= {(start, new): sub_bulge(series, -1, t), (new, end): sub_bulge(series, t, 1)}
-    finer = Grid(
-        np.append(grid.vertices, grid.trace(np.array([edge]), np.array([t]))[0]),
-        np.insert(grid.corners, positions, new),
-        grid.offsets + np.searchsorted(positions, grid.offsets, side="right"),
-        bulges,
-    )
-    halves = np.array([(start, new), (end, new)])
-    boundaries = {
-        name: np.sort(finer.find_edges(np.vstack([grid.edges[edges[edges != edge]], halves[: 2 * (edge in edges)]])))
-        for name, edges in mesh.boundaries.items()
-    }
-    return Mesh._of(finer, mesh.regions, boundaries, mesh._screens)
+    for edge in edges[grid.curved[edges]]:
+        (a, b), new, bulge = grid.edges[edge].tolist(), int(added[edge]), grid.bulge(edge)
+        bulges[a, new], bulges[new, b] = sub_bulge(bulge, -1, t), sub_bulge(bulge, t, 1)
+    vertices = np.append(grid.vertices, grid.trace(edges, np.array([t]))[0])
+    return Grid(vertices, corners, offsets_of(counts)[grid.offsets], bulges), origins
+
+
+def renamed(mesh: Mesh, grid: Grid, origins: Int[ndarray, " sides"]) -> Mesh:
+    """A grid of the same cells with the names of `mesh`, given the old side that each of its sides is of."""
+    parents = np.empty(grid.n_edges, dtype=int)
+    parents[grid.side_edge] = mesh._grid.side_edge[origins]
+    boundaries = {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.boundaries.items()}
+    return Mesh._of(grid, mesh.regions, boundaries, mesh._screens)

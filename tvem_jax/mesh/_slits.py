@@ -6,20 +6,16 @@ import numpy as np
 from jaxtyping import Bool, Int
 from numpy import ndarray
 
-from .._ragged import offsets_of, successors, unroll
-from ._arcs import sub_bulge
+from .._ragged import successors
 from ._grid import Grid
+from ._insert import divided_edges, renamed
 from ._mesh import Mesh
 from ._weld import lowest_linked
 
 
 def slit(mesh: Mesh, edges: Int[ndarray, " n"]) -> Mesh:
     """The mesh with `edges` opened. Cells keep their numbers, and a name that held an edge holds both faces."""
-    grid, origins = opened(mesh._grid, edges)
-    parents = np.empty(grid.n_edges, dtype=int)
-    parents[grid.side_edge] = mesh._grid.side_edge[origins]
-    boundaries = {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.boundaries.items()}
-    return Mesh._of(grid, mesh.regions, boundaries, mesh._screens)
+    return renamed(mesh, *opened(mesh._grid, edges))
 
 
 def opened(grid: Grid, edges: Int[ndarray, " n"]) -> tuple[Grid, Int[ndarray, " sides"]]:
@@ -33,23 +29,8 @@ def opened(grid: Grid, edges: Int[ndarray, " n"]) -> tuple[Grid, Int[ndarray, " 
     meeting = np.bincount(grid.edges[np.append(np.flatnonzero(chosen), grid.boundary_edges)].ravel())
     lone = chosen.copy()
     lone[chosen] = (meeting[grid.edges[chosen]] == 1).all(axis=1)
-    halved, origins = _halved(grid, lone)
+    halved, origins = divided_edges(grid, lone, 0.0)
     return _parted(halved, chosen[grid.side_edge[origins]]), origins
-
-
-def _halved(grid: Grid, chosen: Bool[ndarray, " edges"]) -> tuple[Grid, Int[ndarray, " sides"]]:
-    """A vertex in the middle of each chosen edge."""
-    edges = np.flatnonzero(chosen)
-    counts = 1 + chosen[grid.side_edge]
-    origins, half = unroll(counts)
-    middles = len(grid.vertices) + np.cumsum(chosen) - 1
-    corners = np.where(half, middles[grid.side_edge[origins]], grid.corners[origins])
-    bulges = dict(grid.bulges)
-    for edge in edges[grid.curved[edges]]:
-        (a, b), middle, bulge = grid.edges[edge].tolist(), int(middles[edge]), grid.bulge(edge)
-        bulges[a, middle], bulges[middle, b] = sub_bulge(bulge, -1, 0), sub_bulge(bulge, 0, 1)
-    vertices = np.append(grid.vertices, grid.trace(edges, np.zeros(1))[0])
-    return Grid(vertices, corners, offsets_of(counts)[grid.offsets], bulges), origins
 
 
 def _parted(grid: Grid, is_face: Bool[ndarray, " sides"]) -> Grid:
