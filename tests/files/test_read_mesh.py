@@ -101,7 +101,7 @@ def test_names_that_gmsh_itself_dropped_are_reported(read):
 def test_names_guard_the_conditions(read):
     mesh = read(gmsh("4.1", False))
     with pytest.raises(tv.InputError, match="'seam' runs inside the domain"):
-        tv.Problem(mesh, 1, {"seam": tv.Dirichlet()})
+        tv.Problem(mesh, 1, {"seam": tv.Absorbing()})
     with pytest.raises(tv.InputError, match=r"unnamed edge at .*with_boundaries"):
         tv.Problem(mesh, 1, {"inlet": tv.Dirichlet()})
     u = tv.reference.solve(one_medium(mesh, 2, tv.exact.plane_wave(2, 0))[0], 14)

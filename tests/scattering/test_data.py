@@ -1,5 +1,6 @@
 """Users' own boundary data and incident fields."""
 
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tvem_jax as tv
-from tests.helpers import cartesian, disc_mesh, distance, halves
+from tests.helpers import SQUARE, above, cartesian, disc_mesh, distance, halves
 from tests.scattering.test_sources import RECEIVER, ROOM, K, room_series
 from tvem_jax._assembly import boundary as loads
 
@@ -108,7 +109,16 @@ def test_a_layered_field_needs_the_layers_densities():
         tv.solve(problem, 8)
 
 
-@pytest.mark.parametrize("k", [1e-3, 3, 3j])
+@pytest.mark.parametrize(
+    ("shape", "layer"), [(above(0), True), (SQUARE * (9, 0.5), True), (SQUARE / 2 + (1, 0), False)]
+)
+def test_a_layer_is_background_and_an_obstacle_that_the_boundary_clips_is_not(shape, layer):
+    problem = tv.Problem(cartesian(), tv.Piecewise(3, (shape, 4)), tv.Absorbing(), incident=WAVE)
+    with pytest.raises(tv.InputError, match="the medium has k = 4") if layer else nullcontext():
+        assert tv.solve(problem, 8).estimate < 1e-3
+
+
+@pytest.mark.parametrize("k", [1e-5, 3, 3j])
 def test_true_incident_fields_pass_in_silence(k):
     """Also one that is computed in single precision, and one whose source is just outside."""
     wave, points = tv.exact.plane_wave(k, 0.3), [(0.1, 0.2), (-1, 0.3)]

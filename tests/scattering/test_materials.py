@@ -221,7 +221,7 @@ class TestSkins:
 
     def test_a_source_deep_inside_is_its_free_field(self):
         problem = tv.Problem(cartesian(2), 200j, tv.Neumann(), incident=tv.PointSource((0.3, 0.2)))
-        points = (0.3, 0.2) + random_points(20, 0.03)
+        points = random_points(20, 0.03) + np.array([0.3, 0.2])
         u = tv.solve(problem)
         assert distance(u(points), tv.exact.point_source(200j, (0.3, 0.2))(points)) < 1e-6
         assert u.n_dofs < 1500

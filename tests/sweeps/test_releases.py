@@ -18,7 +18,7 @@ def measure(u):
         "digits": -np.log10(u.estimate),
         "both": [u.n_dofs / 7, abs(u(PROBES[0]))],
         "cells": u.mesh.n_cells,
-        "imbalance": sum(u.flux(side) for side in ("left", "right", "top", "bottom")),
+        "jump": u((0.1, 1e-13)) - u((0.1, -1e-13)),
     }
 
 
@@ -46,7 +46,7 @@ def begin(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "factors", [{"field": 1.0005}, {"digits": 0.5}, {"both": [3, 1]}, {"cells": 2}, {"imbalance": -30}], ids=str
+    "factors", [{"field": 1.0005}, {"digits": 0.5}, {"both": [3, 1]}, {"cells": 2}, {"jump": -30}], ids=str
 )
 def test_what_a_release_changes_gives_a_warning_and_keeps_the_points(tmp_path, begin, factors):
     before = begin(**factors)
@@ -88,9 +88,9 @@ def test_a_resumed_store_is_checked_strictly_on_a_point_of_this_release(tmp_path
 def test_the_same_code_is_never_refused_but_still_warns(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(store, "__version__", "0.1.0")
-        patch.setattr(tv.Solution, "flux", lambda self, side: 0.3)
+        patch.setattr(tv.Solution, "__call__", lambda self, points: np.zeros(np.shape(points)[:-1], complex))
         run(tmp_path)
-    with pytest.warns(tv.AccuracyWarning, match="changes 'imbalance' by 1.2"):
+    with pytest.warns(tv.AccuracyWarning, match="changes 'field' by \\d"):
         run(tmp_path)
 
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 from numpy import ndarray
 
 from .._checks import show_point
 from .._errors import AccuracyWarning, InputError, warn
 from .._problem.fields import Field, SmoothField, along, gradients_of, values_of
 from .._spaces.domain import Domain
+from ..mesh._weld import lowest_linked
 from .panels import Panels
 
 _RING = np.exp(2j * np.pi * np.arange(16) / 16)
 _PROBES = 24  # cells of each medium
+_SHORT = 0.2  # of the open boundary
 _GROSS, _SLIGHT = 1e-2, 1e-9  # relative misfits that are refused, and that get a warning
 
 
@@ -21,15 +23,27 @@ def check_background(field: Field, domain: Domain, open_edges: Int[ndarray, " n"
     """Only beside the open boundary: farther in, a cell may be an obstacle that the field knows nothing of."""
     if (pieces := domain.pieces) is not None and pieces.edge_origins is not None:
         domain, open_edges = pieces, np.flatnonzero(np.isin(pieces.edge_origins, open_edges))
-    grid = domain.grid
-    cells = grid.neighbours[open_edges, 0]
+    grid, clipped = domain.grid, _on_clipped_obstacles(domain, open_edges)
+    cells = grid.neighbours[open_edges[~clipped], 0]
     media = (cells[domain.k[cells] == k] for k in np.unique(domain.k[cells]))
     _check_cells(field, domain, np.concatenate([own[:: 1 + len(own) // _PROBES] for own in media]))
-    reaching = np.isin(grid.edges, grid.edges[open_edges]).any(axis=1) & domain.interfaces
+    reaching = np.isin(grid.edges, np.setdiff1d(grid.edges[open_edges], grid.edges[open_edges[clipped]])).any(axis=1)
+    reaching &= domain.interfaces
     if reaching.any():
         _check_interfaces(field, domain, np.flatnonzero(reaching))
     elif not isinstance(field, SmoothField) and (domain.k[cells] == domain.k[cells[0]]).all():
         _check_regular(field, domain, open_edges)
+
+
+def _on_clipped_obstacles(domain: Domain, edges: Int[ndarray, " n"]) -> Bool[ndarray, " n"]:
+    """Where a body meets the open boundary in one short stretch. A layer meets it in two, or in a long one."""
+    grid = domain.grid
+    if not (interfaces := domain.interfaces)[np.isin(grid.edges, grid.edges[edges]).any(axis=1)].any():
+        return np.zeros(len(edges), bool)
+    bodies = lowest_linked(grid.n_cells, grid.neighbours[~interfaces])[grid.neighbours[edges, 0]]
+    ends = np.bincount(bodies, np.isin(grid.edges[edges], grid.edges[interfaces]).sum(axis=1))
+    clipped = (ends == 2) & (np.bincount(bodies, grid.lengths[edges]) < _SHORT * grid.lengths[edges].sum())
+    return clipped[bodies] & ~clipped[bodies].all()
 
 
 def _check_cells(field: Field, domain: Domain, cells: Int[ndarray, " n"]) -> None:
@@ -43,10 +57,11 @@ def _check_cells(field: Field, domain: Domain, cells: Int[ndarray, " n"]) -> Non
     values, gradients = values_of(field, points), gradients_of(field, points)
     harmonics, slopes = (np.fft.fft(samples) / len(_RING) for samples in (values, along(gradients, _RING)))
     size = np.abs(slopes).max(axis=1) + np.abs(k * harmonics[:, 0])
+    precision = 1e-6 if (values == values.astype(np.complex64)).all() else 1e-14
     # What the circle does not resolve shows the field's own noise.
-    noise = 10 * np.abs(slopes[:, 7:10]).max(axis=1) + 1e-14 * size * (1 + np.abs(k * centres)) + 1e-300
+    noise = 10 * np.abs(slopes[:, 7:10]).max(axis=1) + precision * size * (1 + np.abs(k * centres)) + 1e-300
 
-    blur = noise + (10 * np.abs(harmonics[:, 7:10]).max(axis=1) + 1e-14 * np.abs(values).max(axis=1)) / radii
+    blur = noise + (10 * np.abs(harmonics[:, 7:10]).max(axis=1) + precision * np.abs(values).max(axis=1)) / radii
     expected = harmonics[:, [1, -1]] * (k * jv(0, z) / jv(1, z) - 1 / radii)[:, None]
     wrong_gradient = (np.abs(slopes[:, [1, -1]] - expected).max(axis=1) - blur) / (size + noise)
     expected = -k * jv(1, z) / jv(0, z) * harmonics[:, 0]

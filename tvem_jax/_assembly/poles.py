@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from .._polynomials import gauss
@@ -34,14 +34,22 @@ class Pole(NamedTuple):
 
     def parts(self, offsets: Complex[ndarray, "*shape"], count: int) -> Complex[ndarray, count * shape]:
         """At `offsets` from the pole: the value, and with three parts its x and y derivatives."""
-        from scipy.special import hankel1
-
-        z, factor = self.k * np.abs(offsets), 0.25j * self.strength
-        values = factor * hankel1(0, z)
+        z, factor = (self.k if self.k.imag else self.k.real) * np.abs(offsets), 0.25j * self.strength
+        values = factor * _hankel(0, z)
         if count == 1:
             return values[None]
-        outward, direction = -factor * self.k * hankel1(1, z), np.sign(offsets)
+        outward, direction = -factor * self.k * _hankel(1, z), np.sign(offsets)
         return np.stack([values, outward * direction.real, outward * direction.imag])
+
+
+def _hankel(order: int, z: Inexact[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+    """Of order 0 or 1, and NaN at 0. For real arguments, the real functions are several times faster."""
+    from scipy.special import hankel1, j0, j1, y0, y1
+
+    if np.iscomplexobj(z):
+        return hankel1(order, z)
+    z = np.where(z, z, np.nan)
+    return j1(z) + 1j * y1(z) if order else j0(z) + 1j * y0(z)
 
 
 def traces_of(poles: Sequence[Pole], panels: Panels) -> Complex[ndarray, "2 panels nodes"]:

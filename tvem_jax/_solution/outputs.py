@@ -5,7 +5,7 @@ A small particle changes the total field very little, so a small error in that f
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from jaxtyping import Float, Int
 from numpy import ndarray
 
 from .._assembly.radiation import Outgoing
+from .._errors import AccuracyWarning, warn
 from .._ragged import distinct_rows
 from ..mesh._grid import Grid
 from .estimate import Estimate
@@ -22,6 +23,11 @@ from .power import Power, cell_losses, lost_at
 # Fitted on discs of many sizes and materials, to make the models a few times the error.
 _ENERGY = 0.5
 _ROUNDING = 0.05
+
+_FADED = 30  # Im k times the radius, from which nothing reaches the radiating circle
+_SLACK = 2  # a far field or a flux warns from this many times the tolerance
+_ROUGH = 1e-4  # and at a fixed degree, from this relative error
+_HARMLESS_GAIN = 100  # there it is checked only if it magnifies errors more, since an estimate takes time
 
 
 class Output(NamedTuple):
@@ -53,6 +59,30 @@ class Output(NamedTuple):
         return tol * np.minimum(nearby(weights * estimate.misfits), nearby(weights) * estimate.misfits)
 
 
+def warn_if_rough(what: str, output: Output | None, tol: float | None, estimator: Callable[[], Estimate]) -> None:
+    """If a quantity is so small beside the field that it is far less accurate. At a fixed degree, `tol` is None."""
+    if output is None or (tol is None and output.gain < _HARMLESS_GAIN):
+        return
+    estimate = estimator()
+    limit = max(_ROUGH, 100 * estimate.total) if tol is None else _SLACK * max(tol, estimate.total)
+    if (error := output.error(estimate)) > limit:
+        remedy = "A higher degree lowers it." if tol is None else "A smaller tol lowers it."
+        warn(
+            f"{what} is small beside the field, so its estimated error is {error:.0e} of its own size, where the "
+            f"field's is {estimate.total:.0e}. "
+            + ("Rounding error allows no less." if 2 * output.floor(estimate) > error else remedy),
+            AccuracyWarning,
+        )
+
+
+def rough_size(expansion: Expansion) -> float:
+    """The field's root mean square, without the cost of an estimate."""
+    grid = expansion.domain.grid
+    cells = np.arange(0, grid.n_cells, 1 + grid.n_cells // 256)
+    values = np.nan_to_num(expansion.total(cells, grid.inner_points[cells])[0])
+    return float(np.sqrt(np.average(np.abs(values) ** 2, weights=grid.areas[cells])))
+
+
 def circle_edges(expansion: Expansion, outgoing: Outgoing) -> Int[ndarray, " n"]:
     grid = expansion.domain.grid
     distances = np.abs(grid.trace(grid.boundary_edges, np.zeros(1))[0][:, 0] - outgoing.exterior.centre)
@@ -62,6 +92,8 @@ def circle_edges(expansion: Expansion, outgoing: Outgoing) -> Int[ndarray, " n"]
 def far_output(expansion: Expansion, outgoing: Outgoing, size: float) -> Output | None:
     """Its error is the square of the error in energy. None if nothing scatters. `size` is that of the field."""
     domain, circle = expansion.domain, circle_edges(expansion, outgoing)
+    if outgoing.exterior.k.imag * outgoing.exterior.radius > _FADED:
+        return None
     strength = np.linalg.norm(outgoing.pattern) * np.sqrt(np.pi * abs(outgoing.exterior.k) / 2)
     if not strength * size or (len(circle) == len(domain.grid.boundary_edges) and not domain.interfaces.any()):
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._assembly.radiation import Outgoing
-from .._errors import AccuracyWarning, InputError, warn
+from .._errors import InputError, warn
 from .._files import FilePath
 from .._problem.fields import Field, PlaneWave, Source, in_medium
 from ..mesh._mesh import Mesh
 from .estimate import Estimate
 from .expansion import Expansion
 from .integrals import Errors, errors_of
-from .outputs import Output, circle_edges, far_output, power_output
+from .outputs import Output, circle_edges, far_output, power_output, rough_size, warn_if_rough
 from .power import named_flux, outflow
 
 if TYPE_CHECKING:
@@ -31,9 +31,6 @@ ABSORBING_CAVEAT = (
     "the estimate leaves out what Absorbing() reflects, which can be 10% of the scattered field or more: "
     "compare with a larger domain"
 )
-_SLACK = 2  # a far field or a flux warns from this many times the tolerance
-_ROUGH_OUTPUT = 1e-4  # and at a fixed degree, from this relative error
-_HARMLESS_GAIN = 100  # there it is checked only if it magnifies errors more, since an estimate takes time
 
 
 class CrossSections(NamedTuple):
@@ -132,7 +129,7 @@ class Solution:
     def far_field(self, angles: ArrayLike) -> Complex[ndarray, " n"]:
         """u∞, where the scattered field tends to exp(ikr)·u∞/√r about the origin."""
         outgoing = self._radiated("far_field")
-        self._vouch("The far field", partial(far_output, self._expansion, outgoing))
+        self._vouch("The far field", far_output(self._expansion, outgoing, self._size))
         return outgoing.far_field(_checks.real_array("angles", angles))
 
     def cross_sections(self) -> CrossSections:
@@ -147,8 +144,8 @@ class Solution:
             )
         scattering = float(2 * np.pi * np.sum(np.abs(outgoing.pattern / wave.amplitude) ** 2))
         inflow = -outflow(self._expansion, circle)
-        self._vouch("The scattering cross-section", partial(far_output, self._expansion, outgoing))
-        self._vouch("The absorption cross-section", partial(power_output, self._expansion, inflow))
+        self._vouch("The scattering cross-section", far_output(self._expansion, outgoing, self._size))
+        self._vouch("The absorption cross-section", power_output(self._expansion, inflow, self._size))
         absorption = float(inflow.value * density.real / (k.real * abs(wave.amplitude) ** 2))
         return CrossSections(scattering, absorption, scattering + absorption)
 
@@ -158,7 +155,7 @@ class Solution:
         The normal points out of the domain or region; or to the side of `direction`, if that is given.
         """
         power = named_flux(self._expansion, name, direction)
-        self._vouch(f"The flux of {name!r}", partial(power_output, self._expansion, power))
+        self._vouch(f"The flux of {name!r}", power_output(self._expansion, power, self._size))
         return power.value
 
     def error(self, field: Field | Source) -> Errors:
@@ -203,33 +200,10 @@ class Solution:
 
     @cached_property
     def _size(self) -> float:
-        """The field's root mean square, roughly, and without the cost of an estimate."""
-        grid = self.mesh._grid
-        cells = np.arange(0, grid.n_cells, 1 + grid.n_cells // 256)
-        values = np.nan_to_num(self._expansion.total(cells, grid.inner_points[cells])[0])
-        return float(np.sqrt(np.average(np.abs(values) ** 2, weights=grid.areas[cells])))
+        return rough_size(self._expansion) if self._statistics.tol is None else self._estimate.size
 
-    def _vouch(self, what: str, output_for: Callable[[float], Output | None]) -> None:
-        """Warn if a quantity is so small beside the field that it is far less accurate."""
-        tol, output = (
-            self._statistics.tol,
-            output_for(self._size if self._statistics.tol is None else self._estimate.size),
-        )
-        if output is None or (tol is None and output.gain < _HARMLESS_GAIN):
-            return
-        limit = max(_ROUGH_OUTPUT, 100 * self.estimate) if tol is None else _SLACK * max(tol, self.estimate)
-        if (error := output.error(self._estimate)) > limit:
-            rounded = 2 * output.floor(self._estimate) > error
-            remedy = (
-                "Rounding error allows no less."
-                if rounded
-                else f"A {'smaller tol' if tol else 'higher degree'} lowers it."
-            )
-            warn(
-                f"{what} is small beside the field, so its estimated error is {error:.0e} of its own size, where the "
-                f"field's is {self.estimate:.0e}. {remedy}",
-                AccuracyWarning,
-            )
+    def _vouch(self, what: str, output: Output | None) -> None:
+        warn_if_rough(what, output, self._statistics.tol, lambda: self._estimate)
 
     def _locate(self, points: ArrayLike) -> tuple[tuple[int, ...], Complex[ndarray, " n"], Int[ndarray, " n"]]:
         from ..mesh._locate import locate_probes

@@ -46,7 +46,7 @@ def _skin(problem: Problem, domain: Domain, cells: Bool[ndarray, " cells"], tol:
     from ..mesh._bands import Band
 
     grid, length = domain.grid, 1 / domain.k[cells.argmax()].imag
-    driving = [not own._silent or (own._open and problem.incident is not None) for own in problem._conditions]
+    driving = [own._open or not own._silent for own in problem._conditions]
     entries = np.array([*driving, False])[condition_of_edges(domain.mesh, problem.boundary)] | domain.interfaces
     edges = np.flatnonzero(entries & grid.over_neighbours(cells))
     depth, width = (_MARGIN - np.log(tol)) * length, _CELL_WIDTH * length
