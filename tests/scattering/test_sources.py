@@ -138,6 +138,14 @@ def test_a_source_on_a_lossy_wall_emits_what_the_walls_absorb():
     assert sum(map(u.flux, ROOM.boundaries)) == pytest.approx(u((1.3, 1e-9)).imag, rel=3e-4)
 
 
+def test_a_source_beside_a_lossy_disc_emits_what_is_radiated_and_absorbed():
+    problem = tv.Problem(
+        disc_mesh(), {"background": 3, "disc": 4 + 1j}, tv.Radiating(), {"background": 1, "disc": 2 + 1j}
+    )
+    u = heard(problem, (1.02, 0.1), tol=1e-6)
+    assert u.flux("outer") - u.flux("disc") == pytest.approx(0.25 + u.scattered((1.02, 0.1)).imag, rel=1e-5)
+
+
 def test_a_source_just_outside_the_radiating_circle_is_its_free_field():
     source = (1.6 + 1e-6, 0)
     u = heard(tv.Problem(disc_mesh(), 3, tv.Radiating()), source, 8)

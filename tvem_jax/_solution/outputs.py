@@ -18,7 +18,7 @@ from .._ragged import distinct_rows
 from ..mesh._grid import Grid
 from .estimate import Estimate
 from .expansion import Expansion
-from .power import Power, cell_losses, lost_at
+from .power import Power, cell_losses, lost_at, outflow
 
 # Fitted on discs of many sizes and materials, to make the models a few times the error.
 _ENERGY = 0.5
@@ -112,9 +112,11 @@ def power_output(expansion: Expansion, power: Power, size: float) -> Output | No
 
 
 def steering_outputs(expansion: Expansion, outgoing: Outgoing | None, size: float) -> Iterator[Output | None]:
-    """What refinement looks after besides the field: the far field, and the losses of each medium and wall."""
+    """What refinement looks after besides the field: the far field, a source's power, and all losses."""
     if outgoing is not None:
         yield far_output(expansion, outgoing, size)
+        if expansion.incoming is not None and expansion.incoming.home >= 0:
+            yield power_output(expansion, outflow(expansion, circle_edges(expansion, outgoing)), size)
     domain = expansion.domain
     if (lossy := domain.lossy & expansion.waves.lit).any():
         losses, sensitivities, energies = cell_losses(expansion, lossy, np.full(len(lossy), 4))

@@ -22,7 +22,7 @@ from .expansion import Expansion, slopes_of
 from .integrals import cell_orders, edge_nodes
 
 # Fitted on closed forms: the share of its bound that an error has after the integration, which averages it out.
-_IN_CELLS, _IN_GRADIENTS, _AT_WALLS, _CARRIED = 0.05, 0.01, 0.1, 0.02
+_IN_CELLS, _IN_GRADIENTS, _AT_WALLS, _CARRIED = 0.05, 0.01, 0.1, 0.1
 
 
 @dataclass(frozen=True)
@@ -79,16 +79,20 @@ def outflow(expansion: Expansion, edges: Int[ndarray, " n"]) -> Power:
 
 
 def _is_sourceless(expansion: Expansion, cells: Bool[ndarray, " cells"]) -> bool:
-    """Whether the cells hold no source, and no pole that spoils the quadrature of their losses."""
-    if expansion.incoming is None:
-        return True
-    lossy, home = cells & expansion.domain.lossy, expansion.incoming.home
-    return not (home >= 0 and cells[home]) and not any(pole.cells[lossy].any() for pole in expansion.poles)
+    return expansion.incoming is None or expansion.incoming.home < 0 or not cells[expansion.incoming.home]
 
 
 def _lost_in(expansion: Expansion, cells: Bool[ndarray, " cells"]) -> Power:
-    lossy = cells & expansion.domain.lossy & expansion.waves.lit
+    domain, grid = expansion.domain, expansion.domain.grid
+    lossy = cells & domain.lossy & expansion.waves.lit
     losses, sensitivities, energies = cell_losses(expansion, lossy, cell_orders(expansion))
+    # A pole close by spoils the rule over a cell. By Green's identity, the cell's own outline gives the same integral.
+    sides = np.flatnonzero((lossy & np.any([pole.cells for pole in expansion.poles], axis=0))[grid.side_cell])
+    owners = grid.side_cell[sides]
+    losses[owners] = 0
+    np.subtract.at(
+        losses, owners, (_products(expansion, grid.side_edge[sides], owners)[1] / domain.density[owners]).imag
+    )
     return Power(float(losses.sum()), sensitivities, energies)
 
 
