@@ -9,7 +9,7 @@ demo: $(VENV)/has-core
 	$(BIN)/tvem solve examples/cases/interface.toml --output output/demo
 
 test: $(VENV)/has-test
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
