@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from . import device_ours
-from .device_shapes import DEVICES, Device, Medium, circle, crystal
+from .device_shapes import DEVICES, Device, Ellipse, Medium, Outcome, circle, crystal
 from .harness import Report, Task, run_scripts
 from .multipoles import Rods, total_field
 
@@ -25,6 +25,14 @@ def random_rods(count: int) -> Device:
     (medium,) = device.media
     radii = np.random.default_rng(0).uniform(0.1, 0.3, count)
     shapes = tuple(circle(radius, rod.center) for radius, rod in zip(radii, medium.shapes, strict=True))
+    return replace(device, media=(Medium(medium.index, shapes),))
+
+
+def random_ellipses() -> Device:
+    """The crystal, with ellipses of all sizes and tilts in place of its rods."""
+    device, rng = DEVICES["crystal"], np.random.default_rng(0)
+    (medium,) = device.media
+    shapes = tuple(Ellipse(rod.center, *rng.uniform((0.2, 0.1, 0), (0.3, 0.2, np.pi))) for rod in medium.shapes)
     return replace(device, media=(Medium(medium.index, shapes),))
 
 
@@ -48,6 +56,17 @@ def our_task(rods: int | None, tol: float, hardware: str | None) -> Task:
     return Task(work, lambda outcome: _error(device, outcome.values))
 
 
+def ellipses_task(tol: float, hardware: str | None) -> Task:
+    device = random_ellipses()
+    work = partial(device_ours.solve, device, device.points(), hardware=hardware)
+
+    def error(outcome: Outcome) -> float:
+        expected = work(tol=tol / 1000).values
+        return float(np.linalg.norm(outcome.values - expected) / np.linalg.norm(expected))
+
+    return Task(partial(work, tol=tol), error)
+
+
 def series_task(top: int) -> Task:
     return Task(partial(_series, DEVICES["crystal"], top), partial(_error, DEVICES["crystal"]))
 
@@ -58,6 +77,8 @@ def run(report: Report) -> None:
     )
     ours = report.measure("the crystal, to 1e-7", our_task, None, 1e-7, report.device)
     series = report.best("its series, to 1e-7", series_task, [[(top,) for top in range(2, 12)]], 1e-7)
+    ellipses = report.measure("49 random ellipses, to 1e-7", ellipses_task, 1e-7, report.device, repeats=1)
+    report.ratio("the ellipses over the crystal: time", ellipses["warm"] / ours["warm"])
     report.ratio("1000 rods over 100: time", many["warm"] / few["warm"])
     report.ratio("1000 rods over 100: peak memory", many["peak MB"] / few["peak MB"])
     report.ratio("the crystal: ours over the multiple-scattering series", ours["warm"] / series["warm"])

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import tvem_jax as tv
 from tests.helpers import SQUARE, above, cartesian, disc_mesh, distance, halves, random_points
-from tvem_jax._results.exponents import Fan, least_exponent
+from tvem_jax._results.exponents import least_exponent
+from tvem_jax._spaces.compounds.angular import Wedges
 
 ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 WAVE = tv.PlaneWave(0)
@@ -140,7 +141,7 @@ def test_sweeps_and_derivatives_take_complex_densities():
 def test_the_exponent_of_a_right_angle_is_its_closed_form(real, imaginary):
     if min(abs((contrast := complex(real, imaginary)) - edge) for edge in (0, 1, -1, -3, -1 / 3)) > 0.01:
         roots = 2 / np.pi * np.arccos(np.array([1, -1]) * (contrast - 1) / (2 * contrast + 2))
-        assert least_exponent(Fan((np.pi / 2, 1.5 * np.pi), (contrast, 1), None)) == pytest.approx(
+        assert least_exponent(Wedges((np.pi / 2, 1.5 * np.pi), (contrast, 1), None)) == pytest.approx(
             roots.real.min(), abs=1e-6
         )
 

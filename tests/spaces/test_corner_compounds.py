@@ -10,7 +10,7 @@ from scipy.special import jv, jvp
 
 import tvem_jax as tv
 from tests.helpers import L_SHAPE, ROOT, SQUARE, coarse_l_shape, compounds_in, distance, random_points
-from tvem_jax._results.exponents import Fan, least_exponent
+from tvem_jax._results.exponents import least_exponent
 from tvem_jax._spaces.compounds.angular import Wedges, modes_of, sizes_for
 
 POINTS = np.vstack([random_points(200, 0.6), 0.5 + 0.05 * random_points(20), 0.5 + 1e-4 * random_points(5)])
@@ -74,7 +74,7 @@ def test_a_change_of_condition_on_a_straight_wall():
 )
 def test_the_exponents_are_the_roots_of_the_transfer_matrix(wedges):
     exponents = modes_of(wedges, sizes_for(wedges, 14)).exponents
-    assert exponents[exponents != 0].real[:6].min() == pytest.approx(least_exponent(Fan(*wedges)), abs=1e-8)
+    assert exponents[exponents != 0].real[:6].min() == pytest.approx(least_exponent(wedges), abs=1e-8)
 
 
 @cache

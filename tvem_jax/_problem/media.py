@@ -11,6 +11,7 @@ from numpy import ndarray
 
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, listing, unknown_name
+from tvem_jax._support.ragged import real_if_possible
 from tvem_jax.mesh._geometry.named import NamedGrid
 from tvem_jax.mesh._making.shapes import Outline, outline_of
 
@@ -61,7 +62,7 @@ class Distribution(NamedTuple):
 def distribution_of(name: str, medium: Any, mesh: NamedGrid, check: Check) -> Distribution:
     piecewise = isinstance(medium, Piecewise)
     values = medium._values(name, check) if piecewise else per_cell(name, medium, mesh, check)
-    return Distribution(values if values.imag.any() else values.real.copy(), medium._outlines if piecewise else None)
+    return Distribution(real_if_possible(values), medium._outlines if piecewise else None)
 
 
 def per_cell(name: str, value: Any, mesh: NamedGrid, check: Check, default: Any = None) -> Num[ndarray, " cells"]:

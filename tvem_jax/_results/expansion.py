@@ -42,7 +42,7 @@ class Expansion:
     shown: Shown
 
     def smooth(
-        self, cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int = 1
+        self, cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
         """The waves alone: the total field, less the lifted poles."""
         waves = self.waves
@@ -64,7 +64,7 @@ class Expansion:
         return self.incoming.lifted if self.incoming is not None else ()
 
     def total(
-        self, cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int = 1
+        self, cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int = 1
     ) -> Complex[ndarray, "parts n *nodes"]:
         result = self.smooth(cells, points, parts)
         if self.incoming is not None and self.poles and isinstance(source := self.incoming.source, PointSource):
@@ -91,7 +91,7 @@ class Expansion:
 
 
 def poles_at(
-    poles: Sequence[Pole], cells: Int[ndarray, " n"], points: Complex[ndarray, n * nodes], parts: int
+    poles: Sequence[Pole], cells: Int[ndarray, " n"], points: Complex[ndarray, "n *nodes"], parts: int
 ) -> Complex[ndarray, "parts n *nodes"]:
     result = np.zeros((parts, *points.shape), complex)
     for pole in poles:
@@ -100,7 +100,7 @@ def poles_at(
     return result
 
 
-def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Complex[ndarray, parts * shape]:
+def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Complex[ndarray, "parts *shape"]:
     """A field in the layout of an `Evaluator`. It may be NaN: a user can ask for the value at a source."""
     result = np.empty((parts, points.size), complex)
     if points.size:
@@ -110,5 +110,5 @@ def parts_of(field: Field, points: Complex[ndarray, "*shape"], parts: int) -> Co
     return result.reshape(parts, *points.shape)
 
 
-def slopes_of(parts: Complex[ndarray, 3 * shape], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+def slopes_of(parts: Complex[ndarray, "3 *shape"], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
     return parts[1] * normals.real + parts[2] * normals.imag

@@ -6,11 +6,12 @@ In each wedge φ is a combination of cos λθ and sin λθ, and φ and φ'/ρ ar
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex
 from numpy import ndarray
+
+from tvem_jax._spaces.compounds.angular import Wedges
 
 # Newton's method starts all over the strip 0 ≤ Re λ ≤ 1. Contrasts near -1 have roots far up the imaginary axis.
 _HEIGHTS = np.array([0.02, 0.1, 0.3, 0.6, 1, 2, 4, 8, 16])
@@ -18,16 +19,8 @@ _STARTS = (np.linspace(0, 1, 9)[:, None] + 1j * np.concatenate([_HEIGHTS, -_HEIG
 _HIGHEST = 40.0
 
 
-class Fan(NamedTuple):
-    """Adjacent wedges about a corner. `soft` says of both walls whether u = 0 there; None if there are no walls."""
-
-    openings: tuple[float, ...]
-    densities: tuple[complex, ...]
-    soft: tuple[bool, bool] | None
-
-
 @lru_cache(maxsize=4096)
-def least_exponent(fan: Fan) -> float:
+def least_exponent(fan: Wedges) -> float:
     """The least Re λ, or 1 if that is less. At 0, no solution has finite energy."""
     if len(set(fan.densities)) == 1:
         if fan.soft is None:
@@ -45,7 +38,7 @@ def least_exponent(fan: Fan) -> float:
     return least if least > 1e-7 else 0.0
 
 
-def _mismatch(fan: Fan, exponents: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
+def _mismatch(fan: Wedges, exponents: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
     """Zero at the exponents, and not at 0 for the constant alone."""
     transfer = np.eye(2, dtype=complex)
     for opening, density in zip(fan.openings, fan.densities, strict=True):

@@ -32,10 +32,11 @@ _SPARE_NODES = 5  # beyond the moments, so that what lies just above them is see
 def jump_squares(expansion: Expansion, model: Model, outgoing: Outgoing | None) -> Float[ndarray, " edges"]:
     """∫ |[u]|² + |[∂n u]|²/s² on each edge."""
     grid, owner = expansion.domain.grid, model.condition_of_edges(expansion.domain.mesh)
-    # A compound meets what it holds exactly. Only data that was taken for zero is looked at again.
+    # A compound meets what it holds exactly. Only a pebble, and data that was taken for zero, are looked at.
     exact = np.zeros(grid.n_edges, bool)
     if compounds := expansion.waves.compounds:
         exact = compounds.held & np.array([*(condition.silent for condition in model.conditions), True])[owner]
+        exact &= ~(grid.over_neighbours(compounds.fitted) & grid.curved)
     inner = list(_inner_panels(expansion, np.flatnonzero((owner < 0) & ~exact)))
     outer = {
         condition: resolving_panels(expansion, edges, grid.neighbours[edges, 0])

@@ -9,13 +9,13 @@ from jaxtyping import Bool, Inexact
 from numpy import ndarray
 
 from tvem_jax._problem.model import Model
+from tvem_jax._spaces.compounds.angular import Wedges
 from tvem_jax._spaces.domain import Domain
 from tvem_jax._support.checks import show_point
 from tvem_jax._support.errors import AccuracyWarning, warn
-from tvem_jax._support.ragged import distinct_rows
 from tvem_jax.mesh._geometry.corners import Corner, corners_of
 
-from .exponents import Fan, least_exponent
+from .exponents import least_exponent
 
 
 def singular_corners(model: Model, domain: Domain) -> dict[Corner, float]:
@@ -23,23 +23,22 @@ def singular_corners(model: Model, domain: Domain) -> dict[Corner, float]:
     grid = domain.grid
     owner = model.condition_of_edges(domain.mesh)
     essential = np.array([condition.essential for condition in model.conditions] + [False])[owner]
-    media = np.append(distinct_rows(domain.traits)[1], -1)[grid.edge_cells]
     return {
         corner: 1.0 if corner.benign else min(map(least_exponent, _fans(corner, domain.density, essential)))
-        for corner in corners_of(grid, media[:, 0] != media[:, 1], owner)
+        for corner in corners_of(grid, domain.barriers, owner)
     }
 
 
-def _fans(corner: Corner, density: Inexact[ndarray, " cells"], essential: Bool[ndarray, " edges"]) -> Iterator[Fan]:
+def _fans(corner: Corner, density: Inexact[ndarray, " cells"], essential: Bool[ndarray, " edges"]) -> Iterator[Wedges]:
     """The runs of wedges between walls. Angles are rounded, so that like corners are worked out once."""
     cells, openings = np.array(corner.cells), corner.openings.clip(1e-3).round(10)
     count, gaps = len(cells), np.flatnonzero(cells < 0)
     if not len(gaps):
-        yield Fan(tuple(openings.tolist()), tuple(density[cells].tolist()), None)
+        yield Wedges(tuple(openings.tolist()), tuple(density[cells].tolist()), None)
     for gap, following in zip(gaps, np.append(gaps[1:], gaps[:1] + count), strict=True):
         if len(run := np.arange(gap + 1, following) % count):
             soft = (bool(essential[corner.edges[run[0]]]), bool(essential[corner.edges[following % count]]))
-            yield Fan(tuple(openings[run].tolist()), tuple(density[cells[run]].tolist()), soft)
+            yield Wedges(tuple(openings[run].tolist()), tuple(density[cells[run]].tolist()), soft)
 
 
 def warn_if_ill_posed(model: Model, domain: Domain) -> bool:

@@ -391,7 +391,7 @@ class Solution:
         z = np.asarray(checks.points("points", points))
         return z.shape, z.ravel(), locate_probes(self._expansion.domain.grid, z.ravel())
 
-    def _total(self, points: ArrayLike, parts: int) -> Complex[ndarray, parts * shape]:
+    def _total(self, points: ArrayLike, parts: int) -> Complex[ndarray, "parts *shape"]:
         shape, z, cells = self._locate(points)
         known = cells >= 0
         if len(z) and known.all():

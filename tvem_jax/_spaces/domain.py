@@ -43,6 +43,11 @@ class Domain:
         return (beside[:, 0] != beside[:, 1]).any(axis=1)
 
     @property
+    def barriers(self) -> Bool[ndarray, " edges"]:
+        """Boundaries and interfaces."""
+        return self.interfaces | (self.grid.edge_cells.min(axis=1) < 0)
+
+    @property
     def lossy(self) -> Bool[ndarray, " cells"]:
         return ((self.k**2).imag != 0) | (self.density.imag != 0)
 

@@ -13,7 +13,7 @@ _OFFSET = 0.123  # keeps round numbers, which users' coordinates often are, away
 
 
 def kinds_of(
-    outlines: Complex[ndarray, "n points"], rounding: float, *traits: Num[ndarray, n * columns]
+    outlines: Complex[ndarray, "n points"], rounding: float, *traits: Num[ndarray, "n *columns"]
 ) -> tuple[Int[ndarray, " kinds"], Int[ndarray, " n"]]:
     """One model of each kind, and each item's kind. Items of a kind agree in outline and in all `traits`."""
     bins = np.round(np.ascontiguousarray(outlines).view(float) / (_ROUNDINGS * rounding) + _OFFSET)

@@ -1,9 +1,9 @@
-"""Index arithmetic for rows of unequal length, stored end to end."""
+"""Helpers for arrays, above all for rows of unequal length that are stored end to end."""
 
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Int, Num
+from jaxtyping import Inexact, Int, Num
 from numpy import ndarray
 
 
@@ -49,3 +49,8 @@ def scatter_add(
     columns = target.shape[1]
     flat = rows if columns == 1 else rows[..., None] * columns + np.arange(columns)
     np.add.at(target.reshape(-1), flat.ravel(), values.astype(target.dtype, copy=False).ravel())
+
+
+def real_if_possible(values: Inexact[ndarray, "*shape"]) -> Inexact[ndarray, "*shape"]:
+    """Real media make real matrices, which are several times faster."""
+    return values if values.imag.any() else values.real.copy()

@@ -90,13 +90,10 @@ def _kinds(
     family: Family, space: Space, outline: Outline, sizes: Int[ndarray, " sides"]
 ) -> tuple[Int[ndarray, " kinds"], Int[ndarray, " compounds"]]:
     grid, place = space.grid, unroll(np.bincount(outline.owners))[1]
-    shapes = np.zeros((len(family.leaders), place.max() + 1, 3), complex)
-    shapes[outline.owners, place] = grid.trace(outline.edges, np.array([-1.0, 0, 1]), family.centres[outline.owners])[0]
+    series = grid.series(outline.edges, origin=family.centres[outline.owners])
+    shapes = np.zeros((len(family.leaders), place.max() + 1, series.shape[1]), complex)
+    shapes[outline.owners, place] = series
     moments = np.zeros(shapes.shape[:2], int)
     moments[outline.owners, place] = sizes
-    # Three points tell straight edges and arcs apart, but no other curves.
-    on_barrier = grid.curved[outline.edges] & (grid.edge_cells[outline.edges].min(axis=1) < 0)
-    on_barrier |= grid.curved[outline.edges] & space.domain.interfaces[outline.edges]
-    alone = (np.bincount(outline.owners, on_barrier) > 0) * np.arange(1, len(shapes) + 1)
     leaders = space.domain.traits[family.leaders]
-    return kinds_of(shapes.reshape(len(shapes), -1), grid.rounding, moments, family.traits, leaders, alone)
+    return kinds_of(shapes.reshape(len(shapes), -1), grid.rounding, moments, family.traits, leaders)

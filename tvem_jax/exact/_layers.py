@@ -103,7 +103,7 @@ class _Stack:
         load[-1, 0] = np.exp(1j * self.ky[0] * heights[0])
         self.amplitudes = np.linalg.solve(matrix.reshape(2 * count, -1), load.ravel()).reshape(count, 2)
 
-    def _pair(self, layer: int, y: Float[ndarray, "*n"]) -> tuple[Complex[ndarray, 2 * n], Complex[ndarray, 2 * n]]:
+    def _pair(self, layer: int, y: Float[ndarray, "*n"]) -> tuple[Complex[ndarray, "2 *n"], Complex[ndarray, "2 *n"]]:
         """Two solutions in y that neither grow nor coincide within the layer, and their slopes."""
         ky, rise, fall = self.ky[layer], y - self.floors[layer], self.ceilings[layer] - y
         if 0 < layer < len(self.heights) and abs(ky) * (self.ceilings[layer] - self.floors[layer]) < 1:

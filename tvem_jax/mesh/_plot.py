@@ -136,7 +136,7 @@ def add_colour_bar(shown: Any, ax: Axes, label: str, **style: Any) -> None:
     ax.figure.colorbar(shown, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, **style)
 
 
-def interfaces(grid: Grid, kinds: Num[ndarray, cells * traits]) -> Bool[ndarray, " edges"]:
+def interfaces(grid: Grid, kinds: Num[ndarray, "cells *traits"]) -> Bool[ndarray, " edges"]:
     """The boundary, and the edges between cells of different kinds."""
     beside = kinds[grid.neighbours].reshape(grid.n_edges, 2, -1)
     return (beside[:, 0] != beside[:, 1]).any(axis=1) | (grid.edge_cells.min(axis=1) < 0)

@@ -31,7 +31,7 @@ from tvem_jax.mesh._geometry.named import NamedGrid
 
 from .compounds import pack_compounds, unpack_compounds
 
-FORMAT, FORMAT_VERSION = "tvem-jax solution", 3
+FORMAT, FORMAT_VERSION = "tvem-jax solution", 4
 _WAVE_ARRAYS = ("centres", "radii", "k", "degree", "evanescent", "decay")
 _SOURCES: dict[str, Any] = {"PlaneWave": PlaneWave, "PointSource": PointSource}
 

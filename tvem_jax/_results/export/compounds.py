@@ -13,9 +13,10 @@ from tvem_jax._spaces.compounds.compounds import Compounds
 from tvem_jax._spaces.compounds.corner_waves import CornerWaves
 from tvem_jax._spaces.compounds.disc_waves import DiscWaves
 from tvem_jax._spaces.compounds.junction import Junction
+from tvem_jax._spaces.compounds.pebble_waves import PebbleWaves
 from tvem_jax.mesh._geometry.grid import Grid
 
-_KINDS: dict[str, Any] = {"corners": CornerWaves, "discs": DiscWaves}
+_KINDS: dict[str, Any] = {"corners": CornerWaves, "discs": DiscWaves, "pebbles": PebbleWaves}
 
 
 def pack_compounds(compounds: Compounds, arrays: dict[str, ndarray]) -> list[str]:

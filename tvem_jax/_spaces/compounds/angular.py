@@ -14,15 +14,13 @@ from jaxtyping import Float, Inexact, Int
 from numpy import ndarray
 from numpy.polynomial.legendre import legder
 
-from tvem_jax._support.ragged import offsets_of
-
-from .compounds import real_if_possible
+from tvem_jax._support.ragged import offsets_of, real_if_possible
 
 _SPARE_TERMS = 9  # beyond one for each radian through which the last mode turns in half of a wedge
 
 
 class Wedges(NamedTuple):
-    """`soft` says of the first and the last wall whether u = 0 there. It is None if there are no walls."""
+    """Adjacent ones about a corner. `soft` says of both walls whether u = 0 there; None without walls."""
 
     openings: tuple[float, ...]
     densities: tuple[complex, ...]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Inexact, Int
@@ -17,6 +17,8 @@ from tvem_jax.mesh._geometry.grid import Grid
 
 class Family(Protocol):
     """Compounds whose waves are worked out together. Their cells are its *members*."""
+
+    fitted: ClassVar[bool]  # whether the waves meet the conditions inside only approximately
 
     @property
     def cells(self) -> Int[ndarray, " members"]: ...
@@ -92,6 +94,11 @@ class Compounds:
         """The members that do not reach their compound's outline."""
         return self.grid.over_sides(np.logical_and, self.held[self.grid.side_edge])
 
+    @cached_property
+    def fitted(self) -> Bool[ndarray, " cells"]:
+        """The members whose waves meet the conditions in their compound only as well as their degree calls for."""
+        return np.array([*(family.fitted for family in self.families), False])[self._membership[0]]
+
     def totals(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " cells"]:
         """For each cell, the sum over its compound."""
         return np.bincount(self.leaders, values, len(values))[self.leaders]
@@ -128,11 +135,6 @@ class Compounds:
             offsets = points[chosen] - family.centres[family.owners[members]]
             result[:, chosen] = family.sums(coefficients[family.leaders, : family.counts.max()], members, offsets)
         return result
-
-
-def real_if_possible(values: Inexact[ndarray, "*shape"]) -> Inexact[ndarray, "*shape"]:
-    """Real waves make real matrices, which are several times faster."""
-    return values if values.imag.any() else values.real
 
 
 def cartesian(

@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Inexact, Int
 from numpy import ndarray
 
+from tvem_jax._support.ragged import real_if_possible
 from tvem_jax.mesh._geometry.grid import Grid
 
 from .angular import Wedges, modes_of, sizes_for
-from .compounds import real_if_possible
 from .corner_waves import CornerWaves
 from .corners import Site, wedges_of, widest_radius
 from .junction import Junction

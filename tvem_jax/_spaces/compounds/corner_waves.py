@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Complex, Float, Inexact, Int
@@ -27,6 +28,7 @@ _AT_ONCE = 4096  # points
 class CornerWaves:
     """A `Family`. Its compounds may be turned and mirrored, and each has its own radius."""
 
+    fitted: ClassVar[bool] = False
     junction: Junction
     leaders: Int[ndarray, " compounds"]
     centres: Complex[ndarray, " compounds"]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Inexact, Int
 from numpy import ndarray
 
-from .bessel import regular, singular
+from .bessel import powers, regular, singular, with_angles
 from .compounds import cartesian
 
 _AT_ONCE = 4096  # points
@@ -23,6 +24,7 @@ class DiscWaves:
     The waves are ordered like circular ones: the order 0, and then the sine and the cosine of each order.
     """
 
+    fitted: ClassVar[bool] = False
     leaders: Int[ndarray, " compounds"]
     centres: Complex[ndarray, " compounds"]
     degrees: Int[ndarray, " compounds"]
@@ -63,10 +65,10 @@ class DiscWaves:
     ) -> tuple[Inexact[ndarray, "2 orders n"], Inexact[ndarray, "2 orders n"]]:
         """u and r·∂u/∂r of both functions. They are about 1 at the layer's outer and inner radius, if k is small."""
         top, z, inner = int(self.degrees.max()), self.k[owners, layers] * r, self.bounds[owners, layers]
-        first = regular(top, z) * _powers(r / self.bounds[owners, layers + 1], top)
+        first = regular(top, z) * powers(r / self.bounds[owners, layers + 1], top)
         second, hollow = np.zeros_like(first), inner > 0
         if hollow.any():
-            second[..., hollow] = singular(top, z[hollow]) * _powers((inner / r)[hollow], top)
+            second[..., hollow] = singular(top, z[hollow]) * powers((inner / r)[hollow], top)
         return first, second
 
     @cached_property
@@ -81,7 +83,7 @@ class DiscWaves:
             hollow = inner > 0
             z = self.k[:, layer] * np.where(hollow, inner, outer)
             (f, df), (g, dg), (u, du) = regular(top, z), singular(top, z), state
-            wronskian, shrunk = f * dg - g * df, _powers(inner / outer, top)
+            wronskian, shrunk = f * dg - g * df, powers(inner / outer, top)
             shares *= shrunk[..., None]
             shares[0, ..., layer] = np.where(hollow, (u * dg - du * g) / wronskian, 1)
             shares[1, ..., layer] = hollow * shrunk * (du * f - u * df) / wronskian
@@ -104,14 +106,8 @@ class DiscWaves:
     def on_outline(
         self, members: Int[ndarray, " n"], offsets: Complex[ndarray, "n nodes"], normals: Complex[ndarray, "n nodes"]
     ) -> Inexact[ndarray, "2 n nodes waves"]:
-        r, top = np.abs(offsets).ravel(), int(self.degrees.max())
-        values, outward = self._radial(np.repeat(members, offsets.shape[1]), r)
-        turns, lean = _powers(offsets.ravel() / r, top), (normals / offsets).ravel()
-        outward, around = outward * lean.real, values * np.arange(top + 1)[:, None] * lean.imag
-        table = np.empty((2, top + 1, 2, len(r)), values.dtype)
-        table[0, :, 0], table[1, :, 0] = values * turns.imag, outward * turns.imag + around * turns.real
-        table[0, :, 1], table[1, :, 1] = values * turns.real, outward * turns.real - around * turns.imag
-        return np.moveaxis(table.reshape(2, -1, *offsets.shape)[:, 1:], 1, -1)
+        radial = self._radial(np.repeat(members, offsets.shape[1]), np.abs(offsets).ravel())
+        return with_angles(radial, offsets.ravel(), normals.ravel()).reshape(2, *offsets.shape, -1)
 
     def sums(
         self,
@@ -125,16 +121,9 @@ class DiscWaves:
         pairs = np.pad(coefficients, [(0, 0), (1, 0)]).T
         for start in range(0, len(r), _AT_ONCE):
             own = slice(start, start + _AT_ONCE)
-            (values, outward), turns = self._radial(members[own], r[own]), _powers(directions[own], top)
+            (values, outward), turns = self._radial(members[own], r[own]), powers(directions[own], top)
             sines, cosines = (pairs[part::2, self.owners[members[own]]] for part in (0, 1))
             angular = sines * turns.imag + cosines * turns.real
             polar[:2, own] = np.sum(values * angular, axis=0), np.sum(outward * angular, axis=0)
             polar[2, own] = np.arange(top + 1) @ (values * (sines * turns.real - cosines * turns.imag))
         return cartesian(polar, r, directions)
-
-
-def _powers(bases: Inexact[ndarray, " n"], top: int) -> Inexact[ndarray, "top+1 n"]:
-    powers = np.ones((top + 1, len(bases)), bases.dtype)
-    for order in range(top):
-        np.multiply(powers[order], bases, out=powers[order + 1])
-    return powers

@@ -1,8 +1,7 @@
-"""Find the discs that get compounds: each with its coats, and with the ring of cells that touch it."""
+"""Find the discs and pebbles that get compounds: each with its coats, and the ring of cells that touch it."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,18 +12,19 @@ from numpy import ndarray
 from tvem_jax._support.ragged import offsets_of, unroll
 from tvem_jax.mesh._geometry.circles import Circles, circles_in, limit_distances
 from tvem_jax.mesh._geometry.grid import Grid
-from tvem_jax.mesh._geometry.segments import points_within
+from tvem_jax.mesh._geometry.pebbles import BEHIND_PEBBLE, Pebble
+from tvem_jax.mesh._geometry.segments import feet_on, points_within
 from tvem_jax.mesh._geometry.weld import lowest_linked
 
-from .compounds import real_if_possible
-from .disc_waves import DiscWaves
 from .setting import Setting
 
 _OF_DISTANCE = 0.88  # the farthest that a compound reaches, over the distance to where the field is singular
 _OF_SOURCE_DISTANCE = 0.6
 _BEHIND_BARRIERS = 1.1  # that distance, over the one to a wall or an interface that is no circle
+_OF_PEBBLE = 0.9  # of its radius, how far out its singularities are taken to lie
 _LEAST_RATE = 0.3  # no neighbour is looked for that would allow a smaller one
 _MOST_SPAN = 400  # |k| times a radius, beyond which the scaled Bessel functions leave the range of doubles
+_MOST_PEBBLE_SPAN = 40  # and beyond which a pebble needs too many poles
 
 
 class Disc(NamedTuple):
@@ -33,6 +33,7 @@ class Disc(NamedTuple):
     layers: list[Int[ndarray, " cells"]]
     wall: Int[ndarray, " edges"]
     rate: float  # its reach over the distance to a singularity: the most that a degree leaves of the error
+    pebble: Pebble | None  # if it is no circle
 
 
 def discs_of(setting: Setting) -> list[Disc]:
@@ -43,8 +44,8 @@ def discs_of(setting: Setting) -> list[Disc]:
 
 def _discs(setting: Setting) -> list[Disc]:
     grid, barriers = setting.domain.grid, setting.barriers
-    circles = circles_in(grid, barriers)
     bodies = lowest_linked(grid.n_cells, grid.neighbours[~barriers])
+    circles = circles_in(grid, barriers, bodies)
     nests = _nests(setting, circles, bodies)
     if not nests:
         return []
@@ -52,6 +53,11 @@ def _discs(setting: Setting) -> list[Disc]:
     rings = _rings(grid, circles, rims, bodies)
     reaches = np.array([_farthest(grid, ring, circles.centres[rim]) for ring, rim in zip(rings, rims, strict=True)])
     rates = reaches / _distances(setting, circles, nests, reaches / _LEAST_RATE)
+    for disc, (ring, rim) in enumerate(zip(rings, rims.tolist(), strict=True)):
+        if pebble := circles.pebbles[rim]:  # its own field is singular close to its ends
+            rates[disc] = max(
+                rates[disc], _OF_PEBBLE * pebble.radius / _nearest(grid, ring, circles.edges[rim], pebble)
+            )
     claims = np.zeros(grid.n_cells, int)
     for ring, rate in zip(rings, rates.tolist(), strict=True):
         claims[ring] += rate < _OF_DISTANCE
@@ -63,7 +69,8 @@ def _discs(setting: Setting) -> list[Disc]:
             layers = [cells_of[bodies[circles.inside[circle]]] for circle in nest[int(walled) :]]
             bounds = [0.0] * (not walled) + circles.radii[nest].tolist() + [reach]
             wall = circles.edges[nest[0]] if walled else np.empty(0, int)
-            discs.append(Disc(complex(circles.centres[nest[-1]]), bounds, [*layers, ring], wall, rate))
+            centre, pebble = complex(circles.centres[nest[-1]]), circles.pebbles[nest[-1]]
+            discs.append(Disc(centre, bounds, [*layers, ring], wall, rate, pebble))
     return discs
 
 
@@ -115,21 +122,31 @@ def _farthest(grid: Grid, cells: Int[ndarray, " n"], centre: complex) -> float:
     return float(np.abs(points[offsets[cells][row] + place] - centre).max())
 
 
+def _nearest(grid: Grid, ring: Int[ndarray, " n"], rim: Int[ndarray, " m"], pebble: Pebble) -> float:
+    """From the centre to the ring's outline."""
+    row, place = unroll(grid.side_counts[ring])
+    edges, counts = np.unique(grid.side_edge[grid.offsets[ring][row] + place], return_counts=True)
+    chords = grid.vertices[grid.edges[np.setdiff1d(edges[counts == 1], rim)]]
+    return float(np.abs(feet_on(chords, np.array([pebble.centre])) - pebble.centre).min(initial=np.inf))
+
+
 def _distances(
     setting: Setting, circles: Circles, nests: list[list[int]], horizons: Float[ndarray, " discs"]
 ) -> Float[ndarray, " discs"]:
     """From each centre to where the field, less the disc's own, is singular; or the horizon if that is nearer."""
     grid, rims = setting.domain.grid, [nest[-1] for nest in nests]
-    centres, radii, distances = circles.centres[rims], circles.radii[rims], horizons.copy()
-    disc, other = points_within(centres, horizons + radii.max(), centres)
-    disc, other = disc[disc != other], other[disc != other]
-    np.minimum.at(distances, disc, limit_distances(np.abs(centres[disc] - centres[other]), radii[disc], radii[other]))
-    mirrors = setting.barriers & ~np.array([law.radiating for law in setting.model.conditions] + [False])[setting.owner]
-    mirrors[np.concatenate([circles.edges[circle] for nest in nests for circle in nest])] = False
-    if mirrors.any():
-        samples: Complex[ndarray, " n"] = grid.trace(np.flatnonzero(mirrors), np.linspace(-1, 1, 9))[0].ravel()
-        disc, sample = points_within(centres, horizons, samples)
-        np.minimum.at(distances, disc, _BEHIND_BARRIERS * np.abs(samples[sample] - centres[disc]))
+    centres, exact = circles.centres[rims], np.array([circles.pebbles[rim] is None for rim in rims])
+    distances = limit_distances(centres, circles.radii[rims], horizons, exact)
+    mirrors, owners = setting.mirrors, np.full(grid.n_edges, -1)
+    for disc, nest in enumerate(nests):
+        edges = np.concatenate([circles.edges[circle] for circle in nest])
+        mirrors[edges], owners[edges] = not exact[disc], disc
+    if len(edges := np.flatnonzero(mirrors)):
+        samples: Complex[ndarray, "edges 9"] = grid.trace(edges, np.linspace(-1, 1, 9))[0]
+        near, sample = points_within(centres, horizons, samples.ravel())
+        owner, gaps = owners[edges[sample // 9]], np.abs(samples.ravel()[sample] - centres[near])
+        factors = np.where(owner == near, np.inf, np.where(owner < 0, _BEHIND_BARRIERS, BEHIND_PEBBLE))
+        np.minimum.at(distances, near, factors * gaps)
     return distances
 
 
@@ -139,34 +156,5 @@ def usable(discs: Sequence[Disc], setting: Setting) -> Bool[ndarray, " discs"]:
     spans = [max(k[layer[0]] * r for layer, r in zip(disc.layers, disc.bounds[1:], strict=True)) for disc in discs]
     quiet = np.array([not len(disc.wall) or setting.quiet[disc.wall].all() for disc in discs], bool)
     room = _OF_SOURCE_DISTANCE * setting.from_source(np.array([disc.centre for disc in discs]))
-    return quiet & (np.array(spans) < _MOST_SPAN) & (np.array([disc.bounds[-1] for disc in discs]) < room)
-
-
-def disc_families(discs: Sequence[Disc], degrees: Int[ndarray, " discs"], setting: Setting) -> list[DiscWaves]:
-    """Waves are worked out up to a family's highest degree, so each has degrees within a factor of two."""
-    groups = defaultdict(list)
-    for index, disc in enumerate(discs):
-        groups[len(disc.layers), int(max(degrees[index] - 1, 31)).bit_length()].append(index)
-    return [_family([discs[index] for index in group], degrees[group], setting) for group in groups.values()]
-
-
-def _family(discs: list[Disc], degrees: Int[ndarray, " discs"], setting: Setting) -> DiscWaves:
-    models = np.array([[layer[0] for layer in disc.layers] for disc in discs])
-    owners, layers = np.divmod(
-        unroll(np.array([len(layer) for disc in discs for layer in disc.layers]))[0], models.shape[1]
-    )
-    impedances = np.array([setting.impedance(disc.wall[0]) if len(disc.wall) else 0j for disc in discs])
-    return DiscWaves(
-        leaders=models[:, -1],
-        centres=np.array([disc.centre for disc in discs]),
-        degrees=degrees,
-        bounds=np.array([disc.bounds for disc in discs]),
-        k=real_if_possible(setting.domain.k[models]),
-        densities=real_if_possible(setting.domain.density[models]),
-        soft=np.array([len(disc.wall) > 0 and setting.law(disc.wall[0]).essential for disc in discs]),
-        impedances=real_if_possible(impedances),
-        per_k=np.array([setting.law(disc.wall[0]).per_k if len(disc.wall) else 0 for disc in discs]),
-        cells=np.concatenate([layer for disc in discs for layer in disc.layers]),
-        owners=owners,
-        layers=layers,
-    )
+    most = [_MOST_PEBBLE_SPAN if disc.pebble else _MOST_SPAN for disc in discs]
+    return quiet & (np.array(spans) < most) & (np.array([disc.bounds[-1] for disc in discs]) < room)

@@ -16,7 +16,7 @@ from tvem_jax.mesh._geometry.tips import Tips, cut_tips
 from .compounds import Compounds, Family
 from .corner_families import DEGREES, Corner, corner_families
 from .corners import circles_of
-from .discs import disc_families
+from .disc_families import disc_families
 from .plan import Plan
 
 _LEAST_DEGREE = 4  # that a piece of a cell is lowered to
@@ -50,7 +50,7 @@ def joined(plan: Plan, degree: Int[ndarray, " shown"]) -> Joined | None:
     corners = list(map(Corner, plan.sites, plan.radii, degrees.tolist(), tips.cells))
     with serial_blas():
         families: list[Family] = [*corner_families(corners, plan.setting, domain.grid)]
-    families += disc_families(plan.discs, degrees[count:], plan.setting)
+        families += disc_families(plan.discs, degrees[count:], plan.setting)
     compounds = Compounds(domain.grid, tuple(families), _held(plan, domain.grid, groups))
     return Joined(domain, tips.parents, np.where(member, degrees[groups], of_pieces), centres, radii, compounds)
 

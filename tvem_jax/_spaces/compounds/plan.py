@@ -7,15 +7,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Complex, Float
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
+
+from tvem_jax.mesh._geometry.foci import foci_of
 
 from .corners import Site, radii_of, sites_of
 from .discs import Disc, discs_of, usable
 from .setting import Setting
 
 # Fitted on the benchmark's devices, so that most first solves meet their tolerance.
-_OF_CORNERS, _WHERE_ONLY_K_JUMPS, _OF_DISCS = 0.14, 0.04, 0.4
+_OF_CORNERS, _WHERE_ONLY_K_JUMPS, _OF_DISCS, _OF_FOCI = 0.14, 0.04, 0.4, 0.6
 _DISC_GAP = 0.6  # of a compound's reach
 
 
@@ -23,6 +25,7 @@ class SingularPoints(NamedTuple):
     points: Complex[ndarray, " n"]
     strengths: Float[ndarray, " n"]  # the relative error that each causes at degree 0
     gaps: Float[ndarray, " n"]  # about how far plain waves keep from each
+    spared: Int[ndarray, " n"]  # the medium whose field is smooth there, or -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,22 @@ class Plan:
     def singular_points(self) -> SingularPoints:
         domain, sites, discs = self.setting.domain, self.sites, self.discs
         only_k = [not site.walls and len(set(domain.density[site.cells].tolist())) == 1 for site in sites]
+        vertices = domain.grid.vertices[[site.star.vertex for site in sites]]
+        foci, depths, beside = foci_of(domain.grid, self._bare_curves())
+        strengths = np.repeat([_OF_DISCS, _OF_FOCI], [len(discs), len(foci)])
         return SingularPoints(
-            np.append(domain.grid.vertices[[site.star.vertex for site in sites]], [disc.centre for disc in discs]),
-            np.append(np.where(only_k, _WHERE_ONLY_K_JUMPS, _OF_CORNERS), np.full(len(discs), _OF_DISCS)),
-            np.append(self.radii, [_DISC_GAP * disc.bounds[-1] for disc in discs]),
+            np.concatenate([vertices, [disc.centre for disc in discs], foci]),
+            np.append(np.where(only_k, _WHERE_ONLY_K_JUMPS, _OF_CORNERS), strengths),
+            np.concatenate([self.radii, [_DISC_GAP * disc.bounds[-1] for disc in discs], depths]),
+            np.append(np.full(len(sites) + len(discs), -1), np.append(self.setting.media, -1)[beside]),
         )
+
+    def _bare_curves(self) -> Int[ndarray, " n"]:
+        """The curved walls and interfaces that no compound holds."""
+        setting, grid = self.setting, self.setting.domain.grid
+        held = np.zeros(grid.n_cells, bool)
+        held[[cell for disc in self.discs for layer in disc.layers for cell in layer.tolist()]] = True
+        return np.flatnonzero(setting.mirrors & grid.curved & ~held[grid.neighbours].all(axis=1))
 
     def pooled(self, errors: Float[ndarray, " cells"]) -> Float[ndarray, " cells"]:
         """The cells of a disc's compound have one set of waves, so they share its error alike."""

@@ -49,8 +49,12 @@ class Setting:
     @cached_property
     def barriers(self) -> Bool[ndarray, " edges"]:
         """Boundaries and interfaces."""
-        beside = np.append(self.media, -1)[self.domain.grid.edge_cells]
-        return beside[:, 0] != beside[:, 1]
+        return self.domain.grid.between(self.media)
+
+    @property
+    def mirrors(self) -> Bool[ndarray, " edges"]:
+        """The barriers that reflect."""
+        return self.barriers & ~np.array([law.radiating for law in self.model.conditions] + [False])[self.owner]
 
     @cached_property
     def key(self) -> bytes:

@@ -24,7 +24,7 @@ from tvem_jax._studies.operator import new_stopwatch, operator_of
 from tvem_jax._studies.tolerance.adaptive import adapt
 from tvem_jax._support import checks
 from tvem_jax._support.errors import AccuracyWarning, InputError, unknown_name, warn
-from tvem_jax._support.ragged import distinct_rows
+from tvem_jax._support.ragged import distinct_rows, real_if_possible
 from tvem_jax.mesh._geometry.locate import locate_probes
 
 from .jacobian import Linearisation, Parameter
@@ -149,7 +149,7 @@ class _Response:
             given = {region: value for (own, region), value in zip(names, values, strict=True) if own == quantity}
             changed = per_cell(quantity, given, domain.mesh, check, default=0)
             merged = np.where(changed != 0, changed, getattr(domain, quantity))
-            media[quantity] = merged if merged.imag.any() else merged.real.copy()
+            media[quantity] = real_if_possible(merged)
         domain = replace(domain, **media)
         cells = np.arange(domain.grid.n_cells)
         moved = [np.isin(cells, domain.mesh.regions[region]) for _, region in names]

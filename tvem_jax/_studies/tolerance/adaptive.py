@@ -24,12 +24,11 @@ from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._support.progress import Status
 from tvem_jax._system.linear.resonance import warn_if_singular
 
-from .layout import Layout, beside_compounds, first_layout
+from .layout import Layout, beside_compounds, first_layout, without_collars
 from .refinement import refined
 
 _SAFETY = 0.8  # the estimate must fall below this share of the tolerance
 _AIM = 0.4  # and each step aims for this share, since its prediction is rough
-_NEAR, _NEAR_AIM = 5, 0.6  # a short step, from within so many times the tolerance, is more certain
 _MAX_STEPS = 25
 _PATIENCE = 4  # steps in which the estimate must halve
 
@@ -74,7 +73,7 @@ def adapt(model: Model, options: Options) -> tuple[Operator, Result]:
                 best = operator, result
             if ill_posed or totals[-1] <= _SAFETY * tol or (reason := _reason_to_stop(result, totals)):
                 break
-            layout = refined(layout, model, errors, (_NEAR_AIM if totals[-1] < _NEAR * tol else _AIM) * tol, space.plan)
+            layout = refined(layout, model, errors, _AIM * tol, space.plan)
             try:
                 space = _space(layout, model, options, tol)
             except TooLargeError as error:
@@ -102,26 +101,30 @@ def _progress(space: Space, totals: list[float], tol: float) -> str:
 
 def _start(model: Model, domain: Domain, options: Options, tol: float) -> tuple[Layout, Space]:
     """The degrees that k·h and the tolerance call for, or the nearest to them that the limits allow."""
+    evanescent = evanescent_of(model, options)
+    if not (circular := options.basis_for(bool(evanescent.any())) == "circular"):
+        domain = without_collars(model, domain, evanescent[domain.origins])
     while True:
         try:
             layout = first_layout(model, domain, tol, options.max_dofs)
-            circular = options.basis_for(bool(np.any(evanescent_of(model, options)))) == "circular"
             if circular and (plan := plan_for(model, layout.domain, ~layout.dark, options)):
                 layout = beside_compounds(layout, plan, tol)
-            return layout, _space(layout, model, options, tol)
+            return layout, _space(layout, model, options, tol, first=True)
         except TooLargeError as error:
             if tol > 0.01:
                 raise InputError(f"Even a rough solution is too large: {error}") from None
             tol *= 10
 
 
-def _space(layout: Layout, model: Model, options: Options, tol: float) -> Space:
+def _space(layout: Layout, model: Model, options: Options, tol: float, *, first: bool = False) -> Space:
     space = space_on(layout.domain, layout.degree, model, options)
     if (count := legendre_sizes(space.grid, space.waves).sum()) > options.max_dofs:
         raise TooLargeError(f"it has about {count} unknowns, and max_dofs is {options.max_dofs}.")
     if options.filter_tolerance is None and options.method == "stable":
-        # The filter leaves its tolerance squared on well-shaped cells, and somewhat more on others.
-        space = replace(space, filter_tolerance=float(np.clip(tol ** (2 / 3) / 30, 1e-10, 1e-3)))
+        # The filter leaves its tolerance squared of a plane wave. Near an obstacle the waves' sums cancel, and
+        # what it drops then matters; a first solve that missed shows that.
+        loosest = 1e-3 if first else 1e-9
+        space = replace(space, filter_tolerance=float(np.clip(tol ** (2 / 3) / 30, 1e-10, loosest)))
     return space
 
 

@@ -9,7 +9,9 @@ from jaxtyping import Bool, Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.model import Model
+from tvem_jax._spaces.compounds.discs import discs_of
 from tvem_jax._spaces.compounds.plan import Plan
+from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import Domain
 from tvem_jax._spaces.memory import TooLargeError
 from tvem_jax._spaces.space import degree_for
@@ -51,6 +53,17 @@ def spans_of(domain: Domain) -> Float[ndarray, " cells"]:
     return np.maximum(np.maximum(k, beside), 2 / grid.extent) * grid.radii
 
 
+def without_collars(model: Model, domain: Domain, apart: Int[ndarray, " cells"]) -> Domain:
+    """Their sectors are too thin and too large for plane waves. Cells that differ in `apart` do not merge."""
+    if domain.pieces is not None or not domain.mesh.drawn or not discs_of(Setting(model, domain)):
+        return domain
+    from tvem_jax.mesh._making.from_shapes import refilled
+    from tvem_jax.mesh._making.redraw import Template
+
+    template = Template(domain.mesh, np.column_stack([domain.traits, apart]))
+    return domain.refined(*refilled(template, float(np.sqrt(domain.grid.areas.max()))))
+
+
 def first_layout(model: Model, domain: Domain, tol: float, max_dofs: int) -> Layout:
     """The degrees that a plane wave would need."""
     tol = max(tol, 1e-16)
@@ -65,10 +78,11 @@ def first_layout(model: Model, domain: Domain, tol: float, max_dofs: int) -> Lay
 
 
 def beside_compounds(layout: Layout, plan: Plan, tol: float) -> Layout:
-    """With the degrees that the singular points in the compounds call for. These are known before any solve."""
+    """With the degrees that the singular points in compounds and behind curves call for, as known before any solve."""
     grid, degree = layout.domain.grid, layout.degree
-    points, strengths, radii = plan.singular_points()
+    points, strengths, radii, spared = plan.singular_points()
     cell, point = points_within(grid.centres, _FAR * grid.radii, points)
+    cell, point = (values[plan.setting.media[cell] != spared[point]] for values in (cell, point))
     gaps = np.maximum(gaps_to_cells(grid, cell, points[point]), radii[point])
     rates = np.minimum(1 / (1 + _PER_GAP * gaps / grid.radii[cell]), _SLOWEST)
     digits = np.log(tol / strengths[point]) / np.log(rates)

@@ -32,7 +32,7 @@ def with_spots(model: Model, domain: Domain, cells: Bool[ndarray, " cells"]) -> 
     """The domain with a vertex at each spot that `cells` touch; and the spots as corners, with their sizes."""
     found: dict[int, float] = {}
     for point, size in [*_beside_source(model, domain, cells), *_in_data(model, domain, cells)]:
-        grid, barriers = domain.grid, _barriers(domain)
+        grid, barriers = domain.grid, domain.barriers
         t = feet_of(grid, point).t
         edge = nearest_edge(grid, point, barriers & grid.over_neighbours(cells))
         end = int(grid.edges[edge, int(t[edge] > 0)])
@@ -44,19 +44,15 @@ def with_spots(model: Model, domain: Domain, cells: Bool[ndarray, " cells"]) -> 
             domain = replace(domain, mesh=with_vertex(domain.mesh, edge, t[edge]))
     if not found:
         return domain, {}
-    everywhere = corners_of(domain.grid, _barriers(domain), np.arange(domain.grid.n_edges))
+    everywhere = corners_of(domain.grid, domain.barriers, np.arange(domain.grid.n_edges))
     return domain, {corner: found[corner.vertex] for corner in everywhere if corner.vertex in found}
-
-
-def _barriers(domain: Domain) -> Bool[ndarray, " edges"]:
-    return domain.interfaces | (domain.grid.edge_cells.min(axis=1) < 0)
 
 
 def _beside_source(model: Model, domain: Domain, cells: Bool[ndarray, " cells"]) -> Iterator[Spot]:
     if isinstance(model.incident, PointSource):
         grid, position = domain.grid, complex(*model.incident.position)
         t, distances = feet_of(grid, position)
-        edge = np.array([nearest_edge(grid, position, _barriers(domain))])
+        edge = np.array([nearest_edge(grid, position, domain.barriers)])
         beside = grid.neighbours[edge]
         if cells[beside].any() and distances[edge] < _CLOSE * grid.radii[beside].max():
             yield Spot(grid.trace(edge, t[edge])[0].item(), distances[edge].item())

@@ -21,7 +21,7 @@ _MAX_EXTRA_MODES = 1000
 _ALTERNATIVE = "Use Absorbing() instead, or make the domain a Circle with tv.mesh.from_shapes."
 
 
-def hankel_ratios(z: Complex[ndarray, "*shape"] | complex, top: int) -> Complex[ndarray, top + 1 * shape]:
+def hankel_ratios(z: Complex[ndarray, "*shape"] | complex, top: int) -> Complex[ndarray, "top+1 *shape"]:
     """H_(n+1)(z) / H_n(z). The upward recurrence is stable, and the ratios do not overflow as H_n does."""
     from scipy.special import hankel1e
 

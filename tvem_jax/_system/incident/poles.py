@@ -32,7 +32,7 @@ class Pole(NamedTuple):
         position = self.position + step
         return self._replace(position=position, residue=self.residue + step - (position - self.position))
 
-    def parts(self, offsets: Complex[ndarray, "*shape"], count: int) -> Complex[ndarray, count * shape]:
+    def parts(self, offsets: Complex[ndarray, "*shape"], count: int) -> Complex[ndarray, "count *shape"]:
         """At `offsets` from the pole: the value, and with three parts its x and y derivatives."""
         z, factor = (self.k if self.k.imag else self.k.real) * np.abs(offsets), 0.25j * self.strength
         values = factor * _hankel(0, z)
@@ -72,7 +72,7 @@ def traces_of(poles: Sequence[Pole], panels: Panels) -> Complex[ndarray, "2 pane
     return result
 
 
-def _along(parts: Complex[ndarray, 3 * shape], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, 2 * shape]:
+def _along(parts: Complex[ndarray, "3 *shape"], normals: Complex[ndarray, "*shape"]) -> Complex[ndarray, "2 *shape"]:
     return np.stack([parts[0], parts[1] * normals.real + parts[2] * normals.imag])
 
 

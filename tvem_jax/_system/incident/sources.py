@@ -58,8 +58,7 @@ class Site:
     @cached_property
     def barriers(self) -> Bool[ndarray, " edges"]:
         """Boundaries and interfaces."""
-        beside = np.append(self.media, -1)[self.domain.grid.edge_cells]
-        return beside[:, 0] != beside[:, 1]
+        return self.domain.grid.between(self.media)
 
     @cached_property
     def _touching(self) -> float:

@@ -1,8 +1,9 @@
-"""Fill a drawing in which small discs have collars: the collars with a few sectors each, and the rest as usual."""
+"""Fill a drawing in which small obstacles have collars: those with a few sectors each, and the rest as usual."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -16,8 +17,9 @@ from tvem_jax._support.ragged import offsets_of
 from tvem_jax.mesh._drawing.faces import Drawing
 from tvem_jax.mesh._drawing.restore import Cells
 from tvem_jax.mesh._drawing.strokes import Stroke
-from tvem_jax.mesh._geometry.arcs import MAX_TURN, arc_bulges
+from tvem_jax.mesh._geometry.arcs import MAX_TURN, arc_bulges, fit_arcs
 from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.paths import Paths
 
 from .collars import Collars, Rod, collars_of
 from .fill import fill
@@ -52,8 +54,13 @@ def fill_with_collars(drawing: Drawing, caps: Float[ndarray, " labels"]) -> Cell
     rest = fill(replace(drawing, strokes=[strokes[index] for index in others] + lines, label=label), caps, inclusions)
     stitcher = _Stitcher(rest, collars, rim, first_tag)
     for rod, loop in zip(collars.rods, collars.loops, strict=True):
-        stitcher.add(rod, loop, strokes[rod.strokes[0]].tag)
+        stitcher.add(rod, loop, strokes[rod.strokes[0]])
     return stitcher.cells()
+
+
+def _turned_back(arc: Sequence[int]) -> list[int]:
+    """As the sector outside has it: the first vertex, and then the others from the last."""
+    return [arc[0], *arc[:0:-1]]
 
 
 class _Stitcher:
@@ -65,6 +72,7 @@ class _Stitcher:
         self._loops: list[list[int]] = []
         self._labels: list[int] = []
         self._arcs: list[tuple[int, int, complex, float]] = []  # the ends, the first from the centre, and the turn
+        self._bulges: dict[tuple[int, int], Complex[ndarray, " terms"]] = {}  # on pebbles
         self._walls: list[tuple[int, int, int]] = []  # the ends, and the tag
         on_rim = defaultdict(set)
         for edge in np.flatnonzero(rest.tags >= first_tag).tolist():
@@ -79,8 +87,7 @@ class _Stitcher:
         self._points.append(point)
         return len(self._points) - 1
 
-    def add(self, rod: Rod, loop: list[int], tag: int) -> None:
-        """`tag` is that of the innermost circle."""
+    def add(self, rod: Rod, loop: list[int], innermost: Stroke) -> None:
         for vertex in loop:
             if vertex not in self._numbers:
                 self._numbers[vertex] = self._new(self._collar_points[vertex])
@@ -91,24 +98,26 @@ class _Stitcher:
             halved.append(turn > MAX_TURN or (turn > _WIDE_SECTOR and nearer * np.cos(turn / 2) > _DEEP_SECTOR))
             parts = 1 + halved[-1]
             rays += [(start / abs(start) * np.exp(1j * turn * part / parts), turn / parts) for part in range(parts)]
-        circles = [self._circle(rod.centre, radius, rays) for radius in rod.radii]
+        circles = [] if rod.pebble else [self._circle(rod.centre, radius, rays) for radius in rod.radii]
+        arcs = self._pebble(rod.centre, innermost, rays) if rod.pebble else list(map(list, pairwise(circles[0])))
+        core = [vertex for arc in arcs for vertex in arc[:-1]]
         if rod.labels[0] >= 0:
-            self._cell(circles[0][:-1], rod.labels[0])
+            self._cell(core, rod.labels[0])
         else:
-            self._walls += [(start, end, tag) for start, end in pairwise(circles[0])]
+            self._walls += [(start, end, innermost.tag) for start, end in pairwise([*core, core[0]])]
         for (inner, outer), label in zip(pairwise(circles), rod.labels[1:], strict=False):
             for ray in range(len(rays)):
                 self._cell([inner[ray], outer[ray], outer[ray + 1], inner[ray + 1]], label)
-        ray, feet = 0, circles[-1]
+        feet = iter(arcs if rod.pebble else pairwise(circles[-1]))
         for side, is_halved in zip(sides, halved, strict=True):
             chain = [self._numbers[side[0]], *self._between.get(side, []), self._numbers[side[1]]]
-            sectors = [[feet[ray], *chain, feet[ray + 1]]]
+            first, *back = _turned_back(next(feet))
+            sectors = [[first, *chain, *back]]
             if is_halved:
-                middle = feet[ray + 1]
-                sectors = [[feet[ray], chain[0], middle], [middle, *chain], [middle, chain[-1], feet[ray + 2]]]
+                middle, *rest = _turned_back(next(feet))
+                sectors = [[first, chain[0], *back], [middle, *chain], [middle, chain[-1], *rest]]
             for sector in sectors:
                 self._cell(sector, rod.labels[-1])
-            ray += 1 + is_halved
 
     def _cell(self, loop: list[int], label: int) -> None:
         self._loops.append(loop)
@@ -121,10 +130,30 @@ class _Stitcher:
         self._arcs += [(*ends, radius * ray[0], ray[1]) for ends, ray in zip(pairwise(vertices), rays, strict=True)]
         return vertices
 
+    def _pebble(self, centre: complex, stroke: Stroke, rays: list[tuple[complex, float]]) -> list[list[int]]:
+        """Its vertices from each ray to the next."""
+        angles = np.unwrap(np.angle(stroke.samples - centre))
+        sense = 1 if angles[-1] > angles[0] else -1
+        wanted = np.angle(rays[0][0]) + np.cumsum([0, *(turn for _, turn in rays)])
+        laps, rest = np.divmod(sense * (wanted - angles[0]), 2 * np.pi)
+        stops = sense * (2 * np.pi * laps + np.interp(rest, sense * (angles - angles[0]), stroke.t))
+        stops[-1] = stops[0] + 2 * np.pi
+        paths, count = Paths([lambda t: stroke.at(sense * t % (2 * np.pi))]), len(rays)
+        sizes = np.full(count, np.abs(stroke.samples).max())
+        arcs = fit_arcs(paths, np.zeros(count, int), np.column_stack([stops[:-1], stops[1:]]), sizes, sizes < 0)
+        vertices = list(map(self._new, arcs.ends[:, 0].tolist()))
+        vertices.append(vertices[0])
+        self._bulges |= {
+            ends: bulge[:terms] for ends, bulge, terms in zip(pairwise(vertices), arcs.bulges, arcs.terms, strict=True)
+        }
+        return [vertices[start : end + 1] for start, end in pairwise(offsets_of(np.bincount(arcs.stretch)).tolist())]
+
     def cells(self) -> Cells:
         old, labels, old_tags, screens = self._rest
-        starts, ends, spokes, turns = zip(*self._arcs, strict=True)
-        bulges = dict(zip(zip(starts, ends, strict=True), arc_bulges(np.array(spokes), np.array(turns)), strict=True))
+        bulges = self._bulges
+        if self._arcs:
+            starts, ends, spokes, turns = zip(*self._arcs, strict=True)
+            bulges |= zip(zip(starts, ends, strict=True), arc_bulges(np.array(spokes), np.array(turns)), strict=True)
         corners = np.concatenate([old.corners, [vertex for loop in self._loops for vertex in loop]])
         offsets = offsets_of(np.append(old.side_counts, list(map(len, self._loops))))
         grid = Grid(np.array(self._points), corners, offsets, old.bulges | bulges)

@@ -1,4 +1,4 @@
-"""Give each small disc a collar: a convex polygon about it, which the solver can treat as one cell with the disc.
+"""Give each small disc or pebble a collar: a convex polygon about it, which the solver treats as one cell with it.
 
 The collars are cells of the power diagram of the discs, and of *ghost* sites that keep them from reaching too far.
 """
@@ -20,6 +20,7 @@ from tvem_jax._support.ragged import offsets_of, successors, unroll
 from tvem_jax.mesh._drawing.strokes import Stroke, chords_of
 from tvem_jax.mesh._geometry.circles import limit_distances
 from tvem_jax.mesh._geometry.paths import CirclePath
+from tvem_jax.mesh._geometry.pebbles import BEHIND_PEBBLE, PARAMETERS, pebble_through
 from tvem_jax.mesh._geometry.segments import points_within
 from tvem_jax.mesh._geometry.weld import lowest_linked
 
@@ -38,15 +39,17 @@ _SHORT = 0.16  # of the reach: a shorter side shrinks to a point
 _WIDEST_SIDE = np.radians(140)  # as the centre sees it
 _SIX = np.exp(1j * np.pi / 3 * np.arange(6))
 _ROUNDS = 4
+_STEEPEST = np.radians(70)  # between the normal of a pebble and the ray from its centre
 
 
 class Rod(NamedTuple):
-    """Concentric circles, from the inside out, with nothing else in them."""
+    """Concentric circles, from the inside out, with nothing else in them; or the circle about a pebble."""
 
     centre: complex
     radii: list[float]
     strokes: list[int]
     labels: list[int]  # inside each circle, and outside the last
+    pebble: bool
 
 
 class Collars(NamedTuple):
@@ -69,10 +72,13 @@ def collars_of(
     lines = _Lines([stroke for index, stroke in enumerate(strokes) if index not in taken])
     reaches = np.minimum(_OF_RADIUS * radii, _OF_CAP * caps[[rod.labels[-1] for rod in rods]])
     reaches = np.minimum(reaches, _OF_LINES * lines.distances(centres))
-    one, other = points_within(centres, reaches / _OF_SINGULARITY + radii.max(), centres)
-    one, other = one[one != other], other[one != other]
-    limits = limit_distances(np.abs(centres[one] - centres[other]), radii[one], radii[other])
-    np.minimum.at(reaches, one, _OF_SINGULARITY * limits)
+    horizons, exact = reaches / _OF_SINGULARITY, np.array([not rod.pebble for rod in rods])
+    limits = limit_distances(centres, radii, horizons, exact)
+    for rod in np.flatnonzero(~exact).tolist():
+        near = np.flatnonzero(np.abs(centres - centres[rod]) < horizons + radii[rod])
+        gaps = np.abs(centres[near, None] - strokes[rods[rod].strokes[0]].samples[::4]).min(axis=1)
+        limits[near] = np.minimum(limits[near], np.where(near == rod, np.inf, BEHIND_PEBBLE * gaps))
+    reaches = _OF_SINGULARITY * limits
     roomy = _SNUG * reaches > _CLEAR * radii
     if not roomy.any():
         return None
@@ -98,18 +104,21 @@ def _rods(
     caps: Float[ndarray, " labels"],
 ) -> list[Rod]:
     """The small ones that touch nothing, and each of whose circles parts two materials."""
-    about = defaultdict(list)
+    about, rods, largest = defaultdict(list), [], _SMALL * caps.max()
     for index, stroke in enumerate(strokes):
-        is_shape = stroke.tag != strokes[0].tag and not stroke.screen
-        if is_shape and isinstance(stroke.path, CirclePath) and stroke.path.radius < _SMALL * caps.max():
+        if stroke.tag == strokes[0].tag or stroke.screen:
+            continue
+        if isinstance(stroke.path, CirclePath) and stroke.path.radius < largest:
             about[stroke.path.centre].append((stroke.path.radius, index))
-    if not about:
-        return []
-    rods = [
-        Rod(centre, sorted(radius for radius, _ in own), [index for _, index in sorted(own)], [])
+        elif circle := _circle_about(stroke, largest):
+            rods.append(Rod(circle[0], [circle[1]], [index], [], pebble=True))
+    rods += [
+        Rod(centre, sorted(radius for radius, _ in own), [index for _, index in sorted(own)], [], pebble=False)
         for centre, own in about.items()
     ]
-    centres, radii = np.array(list(about)), np.array([rod.radii[-1] for rod in rods])
+    if not rods:
+        return []
+    centres, radii = np.array([rod.centre for rod in rods]), np.array([rod.radii[-1] for rod in rods])
     taken = {stroke for rod in rods for stroke in rod.strokes}
     alone = (
         _Lines([stroke for index, stroke in enumerate(strokes) if index not in taken]).distances(centres)
@@ -119,7 +128,7 @@ def _rods(
     alone[one[(one != other) & (np.abs(centres[one] - centres[other]) < 1.01 * (radii[one] + radii[other]))]] = False
     rods = [rod for rod, is_alone in zip(rods, alone, strict=True) if is_alone and _are_apart(rod.radii)]
     # Probes lie on a ray through the circles' samples, where chords and curves agree.
-    bounds = [[0, *rod.radii, 1.004 * rod.radii[-1]] for rod in rods]
+    bounds = [[0, 0, 2.02 * rod.radii[0]] if rod.pebble else [0, *rod.radii, 1.004 * rod.radii[-1]] for rod in rods]
     probes = [
         rod.centre + (own[i] + own[i + 1]) / 2
         for rod, own in zip(rods, bounds, strict=True)
@@ -134,6 +143,18 @@ def _rods(
         and all(np.diff(rod.labels))
         and rod.radii[-1] < _SMALL * min(caps[own] for own in rod.labels if own >= 0)
     ]
+
+
+def _circle_about(stroke: Stroke, largest: float) -> tuple[complex, float] | None:
+    """If the stroke is a small pebble that rays from its centre can divide into sectors."""
+    samples = stroke.samples
+    if stroke.path is None or samples[0] != samples[-1] or np.abs(samples - samples[0]).max() > 2 * largest:
+        return None
+    if not (pebble := pebble_through(stroke.path(PARAMETERS), float(np.spacing(np.abs(samples).max())))):
+        return None
+    leans = np.angle(np.diff(samples) / (samples[:-1] - pebble.centre))
+    starlike = np.abs(leans - np.sign(leans[0]) * np.pi / 2).max() < _STEEPEST
+    return (pebble.centre, pebble.radius) if starlike else None
 
 
 def _are_apart(radii: list[float]) -> bool:

@@ -154,6 +154,11 @@ class Grid:
         """The larger value of the cells beside each edge."""
         return values[self.neighbours].max(axis=1)
 
+    def between(self, labels: Int[ndarray, " cells"]) -> Bool[ndarray, " edges"]:
+        """The edges on the boundary, and those between cells of different labels."""
+        beside = np.append(labels, -1)[self.edge_cells]
+        return beside[:, 0] != beside[:, 1]
+
     def around(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " cells"]:
         """The largest value of each cell and of those that share an edge with it."""
         return self.over_sides(np.maximum, self.over_neighbours(values)[self.side_edge])

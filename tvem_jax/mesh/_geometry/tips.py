@@ -16,6 +16,7 @@ from tvem_jax._support.ragged import offsets_of, successors, unroll
 from .arcs import MAX_TURN, arc_bulges
 from .grid import Grid
 from .named import NamedGrid
+from .segments import feet_on
 
 
 class Star(NamedTuple):
@@ -68,8 +69,7 @@ def _clearances(grid: Grid, sides: Int[ndarray, " n"]) -> Float[ndarray, " n"]:
     row, place = unroll(counts)
     starts, tips = offsets[cells][row] + place, grid.vertices[grid.corners[sides]][row]
     start, end = points[starts] - tips, points[successors(offsets)[starts]] - tips
-    share = -np.divide(start, end - start, out=np.zeros_like(start), where=start != end).real.clip(-1, 0)
-    distances = np.where(start * end == 0, np.abs(start + end), np.abs(start + share * (end - start)))
+    distances = np.abs(np.where(start * end == 0, start + end, feet_on(np.column_stack([start, end]), 0 * start)))
     return np.minimum.reduceat(distances, offsets_of(counts)[:-1]) if len(sides) else np.empty(0)
 
 

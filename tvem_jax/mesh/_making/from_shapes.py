@@ -131,12 +131,15 @@ def coarsen(mesh: Mesh, size: float) -> Mesh:
         >>> print(coarse.areas[coarse.regions["glass"]].sum().round(12))
         2.0
     """
-    size = checks.positive("size", size)
-    template = Template(named_grid_of(mesh))
+    return as_mesh(refilled(Template(named_grid_of(mesh)), checks.positive("size", size))[0])
+
+
+def refilled(template: Template, size: float) -> tuple[NamedGrid, Int[ndarray, " cells"]]:
+    """With new cells between the same lines; and for each of them, an old cell of its kind."""
     strokes = template.strokes()
     models = np.unique(template.kinds, return_index=True)[1]
     result = fill(Drawing(strokes, NO_DIVIDERS, template.label, settled=len(strokes)), np.full(len(models), size))
-    return as_mesh(template.renamed(result, models[result.labels]))
+    return template.renamed(result, models[result.labels]), models[result.labels]
 
 
 def _graded(mesh: NamedGrid, levels: int) -> NamedGrid:

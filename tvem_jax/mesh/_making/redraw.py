@@ -37,8 +37,7 @@ class Template:
     def fixed(self) -> Bool[ndarray, " edges"]:
         grid = self.mesh.grid
         named = _membership(self.mesh.boundaries, grid.n_edges).any(axis=1)
-        sides = np.append(self.kinds, -1)[grid.edge_cells]
-        return named | grid.curved | (sides[:, 0] != sides[:, 1])
+        return named | grid.curved | grid.between(self.kinds)
 
     def strokes(self, *, join_collinear: bool = True) -> list[Stroke]:
         """The fixed edges. Each is tagged with an edge that has the same names: itself, or the first one."""
