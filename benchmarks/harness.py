@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 Row = dict[str, Any]
-_PACKAGES = ("tvem-jax", "jax", "jaxlib", "numpy", "scipy", "ngsolve", "ngstrefftz")
+_PACKAGES = ("tvem-jax", "jax", "jaxlib", "numpy", "scipy", "ngsolve", "ngstrefftz", "meent")
 # NGSolve's own threads do better when BLAS keeps to one; several times better at high order.
 RIVAL_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
 _SETTLING_CALLS, _SETTLING_SECONDS = 8, 4.0

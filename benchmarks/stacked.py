@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from tvem_jax._kernels.batching.outlines import OutlineGroup, outline_groups
-from tvem_jax._spaces.edges import EdgeSpace, legendre_sizes
-from tvem_jax._spaces.space import Space
+from tvem_jax._spaces.edges import EdgeSpace
+from tvem_jax._spaces.space import Space, legendre_sizes
 from tvem_jax._support.threads import parallel_map, serial_blas
 
 
 def cell_matrices(space: Space, chunk: int) -> list[list[tuple[np.ndarray, ...]]]:
-    groups = outline_groups(space, EdgeSpace(legendre_sizes(space.grid, space.waves)), space.waves.lit)
+    groups = outline_groups(space, EdgeSpace(legendre_sizes(space)), space.waves.lit)
     with serial_blas():
         return [
             parallel_map(

@@ -15,13 +15,15 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import exact, mesh, reference
-    from ._problem.conditions import Absorbing, Dirichlet, Impedance, Neumann, Radiating
-    from ._problem.fields import Field, PlaneWave, PointSource
+    from ._problem.conditions import Absorbing, Dirichlet, Impedance, Neumann, Periodic, Radiating
+    from ._problem.fields import Field, GuidedMode, PlaneWave, PointSource
     from ._problem.media import Piecewise
     from ._problem.problem import Problem
+    from ._results.export.touchstone import write_touchstone
     from ._results.solution import Solution
     from ._studies.derivatives import differentiable
     from ._studies.load import load
+    from ._studies.scattering import scattering_matrix
     from ._studies.solve import Factorization, factorize, solve
     from ._studies.sweeps.sweep import sweep
     from .mesh import Circle, Curve, Mesh, Rectangle
@@ -33,11 +35,13 @@ else:
         ".reference": ["reference"],
         "._studies.derivatives": ["differentiable"],
         "._studies.load": ["load"],
-        "._problem.conditions": ["Absorbing", "Dirichlet", "Impedance", "Neumann", "Radiating"],
-        "._problem.fields": ["Field", "PlaneWave", "PointSource"],
+        "._problem.conditions": ["Absorbing", "Dirichlet", "Impedance", "Neumann", "Periodic", "Radiating"],
+        "._problem.fields": ["Field", "GuidedMode", "PlaneWave", "PointSource"],
         "._problem.media": ["Piecewise"],
         "._problem.problem": ["Problem"],
         ".mesh._reading": ["read_mesh"],
+        "._results.export.touchstone": ["write_touchstone"],
+        "._studies.scattering": ["scattering_matrix"],
         "._results.solution": ["Solution"],
         "._studies.solve": ["Factorization", "factorize", "solve"],
         "._studies.sweeps.sweep": ["sweep"],
@@ -45,10 +49,10 @@ else:
     __getattr__ = lazy_names(globals(), {name: home for home, names in _HOMES.items() for name in names})
 
 __all__ = [
-    "Absorbing", "AccuracyWarning", "Circle", "Curve", "Dirichlet", "Factorization", "Field", "Impedance",
-    "InputError", "Mesh", "Neumann", "Piecewise", "PlaneWave", "PointSource", "Problem", "Radiating",
+    "Absorbing", "AccuracyWarning", "Circle", "Curve", "Dirichlet", "Factorization", "Field", "GuidedMode", "Impedance",
+    "InputError", "Mesh", "Neumann", "Periodic", "Piecewise", "PlaneWave", "PointSource", "Problem", "Radiating",
     "Rectangle", "Solution", "TvemWarning", "__version__", "differentiable", "exact", "factorize", "load", "mesh",
-    "read_mesh", "reference", "solve", "sweep",
+    "read_mesh", "reference", "scattering_matrix", "solve", "sweep", "write_touchstone",
 ]  # fmt: skip
 
 

@@ -138,8 +138,10 @@ class Absorbing(Condition):
 class Radiating(Condition):
     """An exact open boundary: the scattered field leaves without any reflection.
 
-    It needs an outer boundary that is a whole circle in one medium. The circle may lie close to the obstacles. Far
-    fields and cross-sections need this condition.
+    It takes a whole circle in one medium, or straight sides: between `Periodic` sides, across a duct, or round a
+    rectangle. Whatever touches a straight side goes on for ever, and so must meet it at a right angle: layers, slab
+    guides, walls and screens. The boundary may lie close to the obstacles. Far fields, cross-sections, orders and
+    scattering matrices need this condition.
 
     Example:
         >>> mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2), holes={"disc": tv.Circle((0, 0), 1)})
@@ -153,10 +155,41 @@ class Radiating(Condition):
         return Law("Radiating", open=True, radiating=True)
 
 
+@dataclass(frozen=True)
+class Periodic(Condition):
+    """The field repeats from one side to the opposite one: u(x + a) = exp(i·`bloch`·a)·u(x).
+
+    Give it to both of two straight sides that are translates of each other, in one direction or two. Their meshes need
+    not match, and a shape that crosses one side comes in again through the other.
+
+    Args:
+        bloch: The vector (x, y) of the phase's growth. By default it is that of the incident `PlaneWave`, or zero.
+
+    Example:
+        A flat surface of glass reflects 4% of the light.
+
+        >>> mesh = tv.mesh.rectangle(1, 2).with_regions(air=lambda x: x[:, 1] > 0, glass=lambda x: x[:, 1] < 0)
+        >>> sides = {"left": tv.Periodic(), "right": tv.Periodic(), "top": tv.Radiating(), "bottom": tv.Radiating()}
+        >>> u = tv.solve(tv.Problem(mesh, {"air": 1, "glass": 1.5}, sides, incident=tv.PlaneWave(-np.pi / 2)), degree=8)
+        >>> print(f"{u.orders('top').efficiency.sel(order=0).item():.4f}")
+        0.0400
+    """
+
+    bloch: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.bloch is not None:
+            vector = checks.point("bloch", self.bloch)
+            object.__setattr__(self, "bloch", (vector.real, vector.imag))
+
+    def _law(self) -> Law:
+        return Law("Periodic", periodic=True, bloch=self.bloch)
+
+
 def law_of(condition: Any) -> Law:
     if not isinstance(condition, Condition):
         raise InputError(
-            "boundary must be Impedance(...), Dirichlet(), Neumann(), Absorbing() or Radiating(), or map "
-            f"names to them; got {checks.show(condition)}."
+            "boundary must be Impedance(...), Dirichlet(), Neumann(), Absorbing(), Radiating() or Periodic(), "
+            f"or map names to them; got {checks.show(condition)}."
         )
     return condition._law()

@@ -99,7 +99,8 @@ def field_from_formulas(
 class PlaneWave:
     """The incident wave `amplitude`·exp(ik(x cos `angle` + y sin `angle`)).
 
-    It takes k from the medium at the open boundary, so the same wave serves every frequency.
+    It takes k from the medium at the open boundary, so the same wave serves every frequency. Where layers pass through
+    `Radiating` sides, that is the medium which it points away from, and it brings its reflections with it.
 
     Args:
         angle: The direction in which it travels, in radians from the x-axis. 0 is to the right, and -π/2 is down.
@@ -189,7 +190,36 @@ class PointSource:
         return field_from_formulas(lambda z: strength * hankel1(0, k * np.abs(z - source)), gradient)
 
 
+@dataclass(frozen=True)
+class GuidedMode:
+    """An incident mode of the duct or the slab guide at a `Radiating` side.
+
+    Args:
+        side: The name of the boundary through which it comes in.
+        number: Which mode. They are counted from the fundamental one, 0, in descending order of their wave numbers
+            along the guide. Between `Periodic` sides, it is the order of a plane wave.
+        amplitude: Its complex value at the side, where its profile is largest.
+
+    Example:
+        >>> sides = {"left": tv.Radiating(), "right": tv.Radiating(), "bottom": tv.Neumann(), "top": tv.Neumann()}
+        >>> u = tv.solve(tv.Problem(tv.mesh.rectangle(2, 2), 2, sides, incident=tv.GuidedMode("left", 1)), degree=8)
+        >>> print(u.orders("right").efficiency.values.round(3))
+        [0. 1.]
+    """
+
+    side: str
+    number: int = 0
+    amplitude: complex = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.side, str):
+            raise InputError(f"GuidedMode: side must be the name of a boundary, got {checks.show(self.side)}.")
+        object.__setattr__(self, "number", checks.integer("number", self.number))
+        object.__setattr__(self, "amplitude", checks.number("amplitude", self.amplitude))
+
+
 Source = PlaneWave | PointSource
+Incident = Field | Source | GuidedMode
 
 
 def in_medium(name: str, source: Field | Source, k: Complex[ndarray, " n"]) -> Field:

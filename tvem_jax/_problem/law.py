@@ -41,13 +41,15 @@ class Law:
     per_k: complex = 0
     open: bool = False  # it holds for the scattered field
     radiating: bool = False  # it is exact, and couples all of its edges
+    periodic: bool = False
+    bloch: tuple[complex, complex] | None = None
 
     def coefficient(self, k: Complex[ndarray, " panels"]) -> Complex[ndarray, " panels"]:
         return self.constant + self.per_k * k
 
     @property
     def operator_key(self) -> Hashable:
-        """Equal for laws that differ only in their data."""
+        """Equal for laws that differ only in their data, or in their Bloch vector."""
         return self.name, self.constant, self.per_k
 
     @property

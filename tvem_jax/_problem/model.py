@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 from numpy import ndarray
 
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, listing, unknown_name
 from tvem_jax.mesh._geometry.named import NamedGrid
 
-from .fields import Field, Source
+from .fields import Incident
 from .law import Law
 from .media import Distribution, owners
 
@@ -26,16 +26,27 @@ class Model:
     density: Distribution
     conditions: tuple[Law, ...]
     names: tuple[str, ...] | None  # each condition's boundary; None if one condition holds everywhere
-    incident: Field | Source | None
+    incident: Incident | None
 
     @property
     def absorbing(self) -> bool:
         """Whether an open boundary is only approximate."""
         return any(condition.open and not condition.radiating for condition in self.conditions)
 
+    @property
+    def periodic(self) -> bool:
+        return any(condition.periodic for condition in self.conditions)
+
+    def periodic_edges(self, mesh: NamedGrid) -> Int[ndarray, " n"]:
+        return np.flatnonzero(self.edges_with("periodic", self.condition_of_edges(mesh)))
+
+    def edges_with(self, trait: str, owner: Int[ndarray, " edges"]) -> Bool[ndarray, " edges"]:
+        """Those whose `Law` has a flag set, given each edge's condition."""
+        return np.array([*(getattr(condition, trait) for condition in self.conditions), False])[owner]
+
     @cached_property
     def operator_key(self) -> bytes:
-        """Equal for models that differ only in their boundary data and incident field."""
+        """Equal for models that differ only in their boundary data, incident field and Bloch vector."""
         conditions = repr((self.names, [condition.operator_key for condition in self.conditions]))
         parts = [self.mesh.fingerprint, conditions.encode()]
         for medium in (self.k, self.density):
@@ -48,13 +59,13 @@ class Model:
         grid = mesh.grid
         inner = grid.edge_cells.min(axis=1) >= 0
         if self.names is None:
-            for name in () if self.conditions[0].open else mesh.screens:
+            for name in () if self.conditions[0].open or self.periodic else mesh.screens:
                 inner[mesh.boundaries[name]] = False
             return np.where(inner, -1, 0)
         for name, condition in zip(self.names, self.conditions, strict=True):
             if name not in mesh.boundaries:
                 raise unknown_name("boundary", "boundary", name, mesh.boundaries)
-            if condition.open and inner[mesh.boundaries[name]].any():
+            if (condition.open or condition.periodic) and inner[mesh.boundaries[name]].any():
                 raise InputError(
                     f"boundary: {name!r} runs inside the domain, where {condition.name}() has no meaning. "
                     "A screen takes Dirichlet(), Neumann() or Impedance(...)."

@@ -12,14 +12,15 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from tvem_jax._support import checks
-from tvem_jax._support.errors import InputError, listing, warn
+from tvem_jax._support.errors import InputError, listing, unknown_name, warn
 from tvem_jax.mesh._geometry.named import NamedGrid
-from tvem_jax.mesh._mesh import Mesh, named_grid_of
+from tvem_jax.mesh._mesh import Mesh, as_mesh, named_grid_of
 
 from . import materials
 from .conditions import Condition, law_of
-from .fields import Field, Source
-from .media import Piecewise, converted, distribution_of
+from .fields import GuidedMode, Incident
+from .law import Law
+from .media import Distribution, Piecewise, converted, distribution_of
 from .model import Model
 
 Medium = complex | Mapping[str, complex] | ArrayLike | Piecewise
@@ -41,12 +42,13 @@ class Problem:
             not be zero.
         boundary: One condition for the whole boundary, or `{name: condition}` that covers all of it. Walls are
             `Dirichlet()` (soft), `Neumann()` (hard) or `Impedance(...)`. Open boundaries are `Radiating()` (exact, on
-            a circle) or `Absorbing()` (approximate, on any shape). A condition on a curve inside the domain makes
-            that curve a thin wall, and holds on both faces.
+            a circle or on straight sides) or `Absorbing()` (approximate, on any shape). Opposite sides may be
+            `Periodic()`. A condition on a curve inside the domain makes that curve a thin wall, and holds on both
+            faces.
         density: ρ, in the same forms as `k`. It needs Im ρ ≥ 0, and must not be zero. Only its ratios between media
             affect the field.
-        incident: A `PlaneWave`, a `PointSource`, or a `Field` that solves the problem without its obstacles. Leave it
-            out if data on the boundary drives the field, as `Dirichlet(1)` does.
+        incident: A `PlaneWave`, a `PointSource`, a `GuidedMode`, or a `Field` that solves the problem without its
+            obstacles. Leave it out if data on the boundary drives the field, as `Dirichlet(1)` does.
 
     Example:
         A plane wave from the left meets a sound-soft disc in open space.
@@ -72,7 +74,7 @@ class Problem:
     k: Medium
     boundary: Condition | Mapping[str, Condition]
     density: Medium = 1
-    incident: Field | Source | None = None
+    incident: Incident | None = None
 
     _model: Model = field(init=False, repr=False)
 
@@ -81,16 +83,37 @@ class Problem:
         if isinstance(self.boundary, Mapping):
             object.__setattr__(self, "boundary", dict(self.boundary))
             names, conditions = tuple(self.boundary), list(self.boundary.values())
+        laws = tuple(map(law_of, conditions))
+        if mesh.origin and any(law.periodic for law in laws):
+            mesh = self._wrapped(mesh, names, laws)
         k = distribution_of("k", self.k, mesh, checks.wave_number)
         density = distribution_of("density", self.density, mesh, checks.passive)
-        model = Model(mesh, k, density, tuple(map(law_of, conditions)), names, self.incident)
+        model = Model(mesh, k, density, laws, names, self.incident)
         object.__setattr__(self, "_model", model)
         if names is not None or mesh.screens:
             _warn_if_transparent(mesh, model.condition_of_edges(mesh))
-        if self.incident is not None and not isinstance(self.incident, Field | Source):
+        if self.incident is not None and not isinstance(self.incident, Incident):
             raise InputError(
-                f"incident must be a PlaneWave, a PointSource or a Field, got {checks.show(self.incident)}."
+                f"incident must be a PlaneWave, a PointSource, a GuidedMode or a Field, "
+                f"got {checks.show(self.incident)}."
             )
+        if isinstance(self.incident, GuidedMode) and self.incident.side not in mesh.boundaries:
+            raise unknown_name("incident", "side", self.incident.side, mesh.boundaries)
+
+    def _wrapped(self, mesh: NamedGrid, names: tuple[str, ...] | None, laws: tuple[Law, ...]) -> NamedGrid:
+        """With the shapes that cross a periodic side coming in through the opposite one."""
+        from tvem_jax.mesh._making.wrapped import COPIES_REMEDY, wrapped
+
+        nothing = Distribution(np.empty(0))
+        whole = wrapped(mesh, Model(mesh, nothing, nothing, laws, names, None).periodic_edges(mesh))
+        if whole is not mesh:
+            if any(isinstance(own, list | tuple) or getattr(own, "shape", ()) for own in (self.k, self.density)):
+                raise InputError(
+                    "A shape crosses a periodic side, so the mesh must be made anew, and values that are given cell "
+                    f"by cell would be lost. {COPIES_REMEDY}"
+                )
+            object.__setattr__(self, "mesh", as_mesh(whole))
+        return whole
 
     @classmethod
     def optical(
@@ -101,7 +124,7 @@ class Problem:
         boundary: Condition | Mapping[str, Condition],
         *,
         polarization: str,
-        incident: Field | Source | None = None,
+        incident: Incident | None = None,
     ) -> Problem:
         """A problem for light, from a wavelength and permittivities.
 
@@ -114,7 +137,7 @@ class Problem:
             boundary: One condition or `{name: condition}`, as for `Problem`. A perfect conductor is `Dirichlet()` for
                 Ez and `Neumann()` for Hz.
             polarization: `"Ez"` or `"Hz"`: the component that points out of the plane, which is the field solved for.
-            incident: A `PlaneWave`, a `PointSource` or a `Field` of that component.
+            incident: A `PlaneWave`, a `PointSource`, a `GuidedMode` or a `Field` of that component.
 
         Returns:
             A `Problem` with k = 2π·√ε / `wavelength`. Its density is 1 for Ez, and ε for Hz.
@@ -145,7 +168,7 @@ class Problem:
         boundary: Condition | Mapping[str, Condition],
         *,
         density: Medium = 1,
-        incident: Field | Source | None = None,
+        incident: Incident | None = None,
     ) -> Problem:
         """A problem for the pressure of sound, from a frequency and sound speeds.
 
@@ -156,7 +179,7 @@ class Problem:
                 A porous absorber has Im c < 0.
             boundary: One condition or `{name: condition}`, as for `Problem`. A rigid wall is `Neumann()`.
             density: The mass density ρ, in the same forms as `sound_speed`. A porous absorber has Im ρ > 0.
-            incident: A `PlaneWave`, a `PointSource` or a `Field` of pressure.
+            incident: A `PlaneWave`, a `PointSource`, a `GuidedMode` or a `Field` of pressure.
 
         Returns:
             A `Problem` with k = 2π·`frequency` / c.

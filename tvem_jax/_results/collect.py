@@ -14,8 +14,11 @@ from tvem_jax._system.boundary.radiation import Outgoing
 from tvem_jax._system.linear.duals import Duals
 from tvem_jax._system.system import Loads, System
 
+from .beyond import beyond_of
 from .estimate import estimate_of
 from .expansion import Evaluator, Expansion
+from .jumps import Outside
+from .lattice import lattice_of
 from .result import Result, Statistics
 
 
@@ -42,6 +45,10 @@ def results_of(
         expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator, walls, space.shown)
         statistics = Statistics(system.n_dofs, float(residuals[column]), timings, model.absorbing, tol)
         offsets = lift.offsets if (lift := loads.lifts[column]) else None
-        estimator = partial(estimate_of, expansion, model, outgoing, duals, unknowns[:, column], offsets)
-        results.append(Result(expansion, outgoing, statistics, estimator))
+        leaving = boundary.leaving(unknowns[:, column], incoming)
+        outside = Outside(outgoing, leaving, space.sides.seams, boundary.around.turns)
+        estimator = partial(estimate_of, expansion, model, outside, duals, unknowns[:, column], offsets)
+        beyond = beyond_of(system, incoming, leaving) if leaving else None
+        lattice = space.sides.seams and lattice_of(space.grid, space.sides.seams, boundary.around.turns)
+        results.append(Result(expansion, outgoing, statistics, estimator, beyond=beyond, lattice=lattice))
     return results

@@ -11,17 +11,17 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.domain import Domain
 from tvem_jax._support.errors import AccuracyWarning, warn
-from tvem_jax._system.boundary.radiation import Outgoing
 from tvem_jax._system.linear.duals import Duals
 
 from .expansion import Expansion
 from .integrals import cell_squares
-from .jumps import SCANNED, jump_squares
+from .jumps import SCANNED, Outside, jump_squares
 
 # Fitted on closed forms and on converged solves, to make the estimate a few times the error.
 _LOCAL = 0.6
 _NEARBY = 2.8
 _IN_STEP, _OUT_OF_STEP = 11, 4
+_REFLECTED = 1.5
 
 
 class Estimate(NamedTuple):
@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 def estimate_of(
     expansion: Expansion,
     model: Model,
-    outgoing: Outgoing | None,
+    outside: Outside,
     duals: Duals,
     unknowns: Complex[ndarray, " dofs+1"],
     offsets: Complex[ndarray, "dofs+1 2"] | None,
@@ -43,7 +43,7 @@ def estimate_of(
     """`offsets` are those of the lifted poles."""
     domain, grid, waves = expansion.domain, expansion.domain.grid, expansion.waves
     intensities = _mean_squares(expansion)
-    jumps = grid.over_sides(np.add, jump_squares(expansion, model, outgoing)[grid.side_edge])
+    jumps = grid.over_sides(np.add, jump_squares(expansion, model, outside)[grid.side_edge])
     local = jumps / waves.stiffness  # a jump reaches about 1/s into each cell beside it
     norm = float(intensities @ grid.areas) or float(local.sum())  # the loads may have missed all data
     if norm == 0:
@@ -61,6 +61,8 @@ def estimate_of(
     # Once the spreading error is as large as the field, nothing more can be said.
     squares = _LOCAL**2 * local / norm + spreading / max(norm, spreading.sum())
     squares += _averaging_squares(domain) * intensities * grid.areas.sum() / norm
+    for panels, *_, reflection in outside.leaving:
+        squares[panels.cells] += (_REFLECTED * reflection) ** 2 / len(panels.cells)
     rounding = _rounding(expansion, duals.resonance_distance)
     squares += rounding**2 / len(squares)
     size = float(np.sqrt(norm / grid.areas.sum()))

@@ -6,6 +6,7 @@ The waves solve the equation in each cell, so these are all that is left of the 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float, Int
@@ -14,7 +15,9 @@ from numpy import ndarray
 from tvem_jax._problem.law import Law
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.edges import turns_on_edges
+from tvem_jax._spaces.sides.seams import Seams
 from tvem_jax._system.boundary.data import CIRCLE_TRACE, BoundaryData
+from tvem_jax._system.boundary.outlet import Leaving
 from tvem_jax._system.boundary.radiation import Outgoing
 from tvem_jax._system.incident.poles import traces_of
 from tvem_jax._system.panels import Panels
@@ -29,7 +32,16 @@ _UNSEEN = 9  # the weight of data that the nodes miss: no neighbour shares that 
 _SPARE_NODES = 5  # beyond the moments, so that what lies just above them is seen
 
 
-def jump_squares(expansion: Expansion, model: Model, outgoing: Outgoing | None) -> Float[ndarray, " edges"]:
+class Outside(NamedTuple):
+    """What the field must match beyond the boundary: on a circle, on straight sections, and on periodic sides."""
+
+    outgoing: Outgoing | None
+    leaving: list[Leaving]
+    seams: Seams | None
+    turns: Complex[ndarray, " directions"]
+
+
+def jump_squares(expansion: Expansion, model: Model, outside: Outside) -> Float[ndarray, " edges"]:
     """∫ |[u]|² + |[∂n u]|²/s² on each edge."""
     grid, owner = expansion.domain.grid, model.condition_of_edges(expansion.domain.mesh)
     # A compound meets what it holds exactly. Only a pebble, and data that was taken for zero, are looked at.
@@ -41,9 +53,12 @@ def jump_squares(expansion: Expansion, model: Model, outgoing: Outgoing | None) 
     outer = {
         condition: resolving_panels(expansion, edges, grid.neighbours[edges, 0])
         for condition in range(len(model.conditions))
-        if len(edges := np.flatnonzero((owner == condition) & ~exact))
+        if not (model.conditions[condition].periodic or (model.conditions[condition].radiating and outside.leaving))
+        and len(edges := np.flatnonzero((owner == condition) & ~exact))
     }
-    everything = [*inner, *outer.values()]
+    pairs = outside.seams.pairs.T.ravel() if outside.seams else None
+    seams = [] if pairs is None else [resolving_panels(expansion, pairs, grid.neighbours[pairs, 0])]
+    everything = [*inner, *outer.values(), *seams, *(own.panels for own in outside.leaving)]
     traces = wave_traces(expansion, everything)
     for panels, own in zip(everything, traces, strict=True):
         for pole in expansion.poles:
@@ -53,10 +68,27 @@ def jump_squares(expansion: Expansion, model: Model, outgoing: Outgoing | None) 
     for panels, own in zip(inner, traces, strict=False):
         edges = panels.edges[: len(panels.edges) // 2]
         squares[edges] = _integrated(*_across(panels, own), stiffness[edges], panels.weights[: len(edges)])
-    for (index, panels), own in zip(outer.items(), traces[len(inner) :], strict=True):
-        jumps, kinks, unsampled = _in_condition(model.conditions[index], panels, own, expansion, outgoing)
+    for (index, panels), own in zip(outer.items(), traces[len(inner) :], strict=False):
+        jumps, kinks, unsampled = _in_condition(model.conditions[index], panels, own, expansion, outside.outgoing)
         squares[panels.edges] = _integrated(jumps, kinks, stiffness[panels.edges], panels.weights) + _UNSEEN * unsampled
+    for panels, own in zip(seams, traces[len(inner) + len(outer) :], strict=False):
+        jumps, kinks = _across(panels, _brought_together(own + traces_of(expansion.poles, panels), outside))
+        both = panels.edges.reshape(2, -1)
+        squares[both] = _integrated(jumps, kinks, stiffness[both].max(axis=0), panels.weights[: len(jumps)])
+    for (panels, wanted, *_), own in zip(outside.leaving[::-1], traces[::-1], strict=False):
+        jumps, kinks = own - wanted
+        squares[panels.edges] = _integrated(jumps, kinks, stiffness[panels.edges], panels.weights)
     return squares
+
+
+def _brought_together(
+    traces: Complex[ndarray, "2 panels nodes"], outside: Outside
+) -> Complex[ndarray, "2 panels nodes"]:
+    """With the second edges of the periodic pairs moved onto the first."""
+    assert outside.seams is not None
+    first, second = np.split(traces, 2, axis=1)
+    second = np.where(outside.seams.reversed[:, None], second[..., ::-1], second)
+    return np.hstack([first, second * np.exp(-1j * outside.turns)[outside.seams.directions, None]])
 
 
 def _inner_panels(expansion: Expansion, edges: Int[ndarray, " n"]) -> Iterator[Panels]:

@@ -17,6 +17,7 @@ from tvem_jax._support.ragged import distinct_rows
 from tvem_jax._system.boundary.radiation import Outgoing
 from tvem_jax.mesh._geometry.grid import Grid
 
+from .beyond import Beyond
 from .estimate import Estimate
 from .expansion import Expansion
 from .integrals import cell_squares
@@ -27,6 +28,7 @@ _ENERGY = 0.5
 _ROUNDING = 0.05
 
 _FADED = 30  # Im k times the radius, from which nothing reaches the radiating circle
+_DISTINCT = 0.01  # of a far field: the share of it that the error must be below, for it to be real
 _SLACK = 2  # a far field or a flux warns from this many times the tolerance
 _ROUGH = 1e-4  # and at a fixed degree, from this relative error
 _HARMLESS_GAIN = 100  # there it is checked only if it magnifies errors more, since an estimate takes time
@@ -100,10 +102,26 @@ def far_output(expansion: Expansion, outgoing: Outgoing, size: float) -> Output 
     strength = np.linalg.norm(outgoing.pattern) * np.sqrt(np.pi * abs(outgoing.exterior.k) / 2)
     if not strength * size or (len(circle) == len(domain.grid.boundary_edges) and not domain.interfaces.any()):
         return None
-    contrasts = np.abs(domain.density[domain.grid.neighbours[circle[0], 0]] / domain.density)
+    return _far(expansion, domain.grid.neighbours[circle[0], 0], outgoing.exterior.radius, strength, size)
+
+
+def layered_far_output(expansion: Expansion, beyond: Beyond, size: float) -> Output | None:
+    domain, cell = (
+        expansion.domain,
+        expansion.domain.grid.neighbours[beyond.outflows[beyond.half_spaces[0].sections[0]].edges[0], 0],
+    )
+    pattern = beyond.far_field(np.linspace(0, 2 * np.pi, 32, endpoint=False) + 0.05)
+    strength = np.sqrt(np.mean(np.abs(pattern) ** 2) * np.pi * abs(domain.k[cell]) / 2)
+    return _far(expansion, cell, domain.grid.extent / 2, strength, size) if strength * size else None
+
+
+def _far(expansion: Expansion, outer: int, radius: float, strength: float, size: float) -> Output:
+    """`outer` is a cell of the medium that the far field is in."""
+    domain = expansion.domain
+    contrasts = np.abs(domain.density[outer] / domain.density)
     quadratic = expansion.waves.stiffness * np.sqrt(_ENERGY * contrasts / (size * strength))
     # What radiates has crossed the domain, where it is at most √(kR) weaker than its far field.
-    gain, crossing = float(size / strength), np.sqrt(1 + abs(outgoing.exterior.k) * outgoing.exterior.radius)
+    gain, crossing = float(size / strength), np.sqrt(1 + abs(domain.k[outer]) * radius)
     return Output(np.zeros_like(quadratic), quadratic, gain, gain * crossing)
 
 
@@ -116,8 +134,14 @@ def power_output(expansion: Expansion, power: Power, size: float) -> Output | No
     return Output(linear, np.sqrt(_ENERGY * power.energies / abs(power.value)), float(gain))
 
 
-def steering_outputs(expansion: Expansion, outgoing: Outgoing | None, size: float) -> Iterator[Output | None]:
+def steering_outputs(
+    expansion: Expansion, outgoing: Outgoing | None, beyond: Beyond | None, estimate: Estimate
+) -> Iterator[Output | None]:
     """What refinement looks after besides the field: the far field, a source's power, and all losses."""
+    size = estimate.size
+    if beyond and beyond.half_spaces and (output := layered_far_output(expansion, beyond, size)):
+        # Bare layers scatter nothing, and a far field that is mere error must not be chased.
+        yield output if output.gain * estimate.total < _DISTINCT else None
     if outgoing is not None:
         yield far_output(expansion, outgoing, size)
         if expansion.incoming is not None and expansion.incoming.home >= 0:

@@ -6,15 +6,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from jaxtyping import Complex, Float
+import numpy as np
+from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._support.errors import InputError
 from tvem_jax._system.boundary.radiation import Outgoing
+from tvem_jax.mesh._geometry.grid import Grid
 
+from .beyond import Beyond
 from .estimate import Estimate
 from .expansion import Expansion
-from .outputs import Output, far_output, rough_size, warn_if_rough
+from .lattice import Lattice
+from .outputs import Output, far_output, layered_far_output, rough_size, warn_if_rough
 
 ABSORBING_CAVEAT = (
     "the estimate leaves out what Absorbing() reflects, which can be 10% of the scattered field or more: "
@@ -38,6 +42,8 @@ class Result:
     statistics: Statistics
     estimator: Callable[[], Estimate]  # an estimate takes time, so it waits until it is asked for
     by_reference: bool = False
+    beyond: Beyond | None = None
+    lattice: Lattice | None = None
 
     @cached_property
     def estimate(self) -> Estimate:
@@ -52,12 +58,27 @@ class Result:
         """Warn if a quantity is far less accurate than the field."""
         warn_if_rough(what, output, self.statistics.tol, lambda: self.estimate)
 
-    def radiated(self, caller: str) -> Outgoing:
-        if self.outgoing is None:
-            raise InputError(f"{caller} needs a Radiating() boundary, on a domain that is a Circle.")
-        return self.outgoing
+    def far_output(self, caller: str) -> Output | None:
+        """It refuses the `caller` if there is no far field."""
+        if self.outgoing is not None:
+            return far_output(self.expansion, self.outgoing, self.size)
+        if self.beyond is None:
+            raise InputError(f"{caller} needs a Radiating() boundary, on a domain that is a Circle or a Rectangle.")
+        self.beyond.require_half_spaces(caller)
+        return layered_far_output(self.expansion, self.beyond, self.size)
 
     def far_field(self, angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
-        outgoing = self.radiated("far_field")
-        self.vouch("The far field", far_output(self.expansion, outgoing, self.size))
-        return outgoing.far_field(angles)
+        self.vouch("The far field", self.far_output("far_field"))
+        radiated = self.outgoing or self.beyond
+        assert radiated is not None
+        return radiated.far_field(angles)
+
+    def located(
+        self, points: Complex[ndarray, " n"], locate: Callable[[Grid, Complex[ndarray, " n"]], Int[ndarray, " n"]]
+    ) -> tuple[Complex[ndarray, " n"], Int[ndarray, " n"], Complex[ndarray, " n"]]:
+        """Points in other periods are moved into the mesh. Also their cells or -1, and the factors for the field."""
+        grid = self.expansion.domain.grid
+        cells = locate(grid, points)
+        return (
+            self.lattice.folded(grid, points, cells) if self.lattice else (points, cells, np.ones(len(points), complex))
+        )

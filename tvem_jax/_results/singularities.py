@@ -11,21 +11,34 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.compounds.angular import Wedges
 from tvem_jax._spaces.domain import Domain
+from tvem_jax._spaces.sides.seams import seams_of, stitched
 from tvem_jax._support.checks import show_point
 from tvem_jax._support.errors import AccuracyWarning, warn
+from tvem_jax._support.ragged import distinct_rows
 from tvem_jax.mesh._geometry.corners import Corner, corners_of
 
 from .exponents import least_exponent
+from .seam_corners import is_smooth, joined_corners
 
 
 def singular_corners(model: Model, domain: Domain) -> dict[Corner, float]:
     """The corners of boundaries and interfaces, each with the least Re λ ≤ 1 for which r^λ can occur there."""
     grid = domain.grid
     owner = model.condition_of_edges(domain.mesh)
-    essential = np.array([condition.essential for condition in model.conditions] + [False])[owner]
+    essential, seams = model.edges_with("essential", owner), seams_of(model, domain.mesh)
+    opened = model.edges_with("radiating", owner) & ~grid.curved
+    # Every vertex of a periodic side is looked at, since its copy may be a corner.
+    kinds = np.where(model.edges_with("periodic", owner), len(model.conditions) + np.arange(grid.n_edges), owner)
+    corners = corners_of(grid, domain.barriers, kinds)
+    wholes = {corner: corner for corner in corners if not opened[list(corner.edges)].any()}
+    for copies, whole in joined_corners(grid, seams, corners) if seams else ():
+        for corner in copies:
+            wholes.pop(corner, None)
+        if not is_smooth(whole, distinct_rows(domain.traits)[1], owner, opened):
+            wholes |= dict.fromkeys(copies, whole)
     return {
-        corner: 1.0 if corner.benign else min(map(least_exponent, _fans(corner, domain.density, essential)))
-        for corner in corners_of(grid, domain.barriers, owner)
+        corner: 1.0 if whole.benign else min(map(least_exponent, _fans(whole, domain.density, essential)))
+        for corner, whole in wholes.items()
     }
 
 
@@ -43,6 +56,7 @@ def _fans(corner: Corner, density: Inexact[ndarray, " cells"], essential: Bool[n
 
 def warn_if_ill_posed(model: Model, domain: Domain) -> bool:
     """Densities of opposite signs can leave a problem without a solution. Returns whether they do."""
+    domain = stitched(domain, model)
     grid, density = domain.grid, domain.density
     if density.real.min() > 0:
         return False

@@ -2,35 +2,29 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from tvem_jax._problem.fields import Field, PlaneWave, Source, in_medium
+from tvem_jax._problem.fields import Field, Source, in_medium
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, warn
 from tvem_jax._support.files import FilePath
 from tvem_jax.mesh._mesh import Mesh, as_mesh
 
+from .cross_sections import CrossSections, cross_sections_of
 from .export.tables import complex_columns, probe_columns, write_table
 from .integrals import Errors, errors_of
-from .outputs import circle_edges, far_output, power_output
-from .power import named_flux, outflow
+from .outputs import power_output
+from .power import named_flux
 from .result import ABSORBING_CAVEAT, Result
 
 if TYPE_CHECKING:
+    import xarray
     from matplotlib.axes import Axes
-
-
-class CrossSections(NamedTuple):
-    """Powers over the incident intensity; lengths, in two dimensions."""
-
-    scattering: float  # from the far field in all directions
-    absorption: float  # from the losses in media and at walls
-    extinction: float  # their sum
 
 
 class Solution:
@@ -152,7 +146,8 @@ class Solution:
         """The total field.
 
         Args:
-            points: One (x, y), or an array of them such as (n, 2). Edges and vertices count as inside the mesh.
+            points: One (x, y), or an array of them such as (n, 2). Edges and vertices count as inside the mesh,
+                and so do all other periods of a `Periodic` problem.
 
         Returns:
             A complex value for each point. Points outside the mesh give NaN, and one warning.
@@ -198,10 +193,10 @@ class Solution:
             >>> print(f"{abs(u.scattered((-10, 0))):.2f}")  # the echo, far outside the mesh
             0.24
         """
-        shape, z, cells = self._locate(points)
+        shape, z, cells, factors = self._locate(points)
         result, known = np.full(len(z), np.nan, complex), cells >= 0
         if known.any():
-            result[known] = self._expansion.scattered(cells[known], z[known])
+            result[known] = self._expansion.scattered(cells[known], z[known]) * factors[known]
         if self._result.outgoing is not None and not known.all():
             exterior = self._result.outgoing.exterior
             beyond = ~known & (np.abs(z - exterior.centre) > exterior.radius * (1 - 1e-9))
@@ -213,7 +208,8 @@ class Solution:
     def far_field(self, angles: ArrayLike) -> Complex[ndarray, " n"]:
         """The pattern u∞ of the scattered field, which tends to exp(ikr)·u∞/√r far from the origin.
 
-        The problem must have a `Radiating` boundary.
+        The problem must have a `Radiating` circle, or an open box with the same layers through two opposite sides. Each
+        half-space then has its own k, and the pattern is 0 in one that is lossy or behind a wall.
 
         Args:
             angles: The directions in which to look, in radians from the x-axis.
@@ -233,7 +229,8 @@ class Solution:
     def cross_sections(self) -> CrossSections:
         """How much of a plane wave the obstacles scatter and absorb.
 
-        The problem must have an incident `PlaneWave`, and a `Radiating` boundary in a lossless medium.
+        The problem must have an incident `PlaneWave`, and a far field, in lossless surroundings. Among layers, the
+        scattering includes what they guide away.
 
         Returns:
             A named tuple of `scattering`, `absorption` and their sum `extinction`. Each is a power over the incident
@@ -246,20 +243,31 @@ class Solution:
             >>> print(f"{u.cross_sections().scattering:.1f}")
             5.2
         """
-        outgoing, incoming = self._result.radiated("cross_sections"), self._expansion.incoming
-        k, circle = outgoing.exterior.k, circle_edges(self._expansion, outgoing)
-        density = self._expansion.domain.density[self._expansion.domain.grid.neighbours[circle[0], 0]]
-        lossless = not (k.imag or density.imag)
-        if incoming is None or not isinstance(wave := incoming.source, PlaneWave) or not lossless or not wave.amplitude:
-            raise InputError(
-                "cross_sections needs incident=PlaneWave(...), and a real k and density at the radiating circle."
-            )
-        scattering = float(2 * np.pi * np.sum(np.abs(outgoing.pattern / wave.amplitude) ** 2))
-        inflow = -outflow(self._expansion, circle)
-        self._result.vouch("The scattering cross-section", far_output(self._expansion, outgoing, self._result.size))
-        self._result.vouch("The absorption cross-section", power_output(self._expansion, inflow, self._result.size))
-        absorption = float(inflow.value * density.real / (k.real * abs(wave.amplitude) ** 2))
-        return CrossSections(scattering, absorption, scattering + absorption)
+        return cross_sections_of(self._result)
+
+    def orders(self, side: str) -> xarray.Dataset:
+        """What propagates out through a straight `Radiating` side: a grating's orders, or a guide's modes.
+
+        A grating's order n has the wave number α + 2πn/L along the side, toward the right or upward, where α is the
+        incident wave's and L the period. A guide's modes are counted as for `GuidedMode`.
+
+        Args:
+            side: The name of the boundary.
+
+        Returns:
+            An `xarray.Dataset` over `order`. `amplitude` is the value of a grating's plane wave at (0, 0), or that of a
+            mode at the side, where its profile is largest. `power` is in the unit of `flux`. `efficiency` is its share
+            of the incident power; that is NaN for a point source, for boundary data and for a plane wave in the open.
+
+        Example:
+            >>> sides = {"left": tv.Radiating(), "right": tv.Dirichlet(), "bottom": tv.Neumann(), "top": tv.Neumann()}
+            >>> u = tv.solve(tv.Problem(tv.mesh.rectangle(2, 2), 1, sides, incident=tv.GuidedMode("left")), degree=8)
+            >>> print(f"{u.orders('left').efficiency.sel(order=0).item():.3f}")  # the soft end reflects it all
+            1.000
+        """
+        if self._result.beyond is None:
+            raise InputError("orders needs Radiating() on a straight side: of a grating, a duct or a slab guide.")
+        return self._result.beyond.orders(self._expansion.domain.mesh, side)
 
     def flux(self, name: str, direction: ArrayLike | None = None) -> float:
         """The flow of power through a boundary, or out of a region.
@@ -301,13 +309,14 @@ class Solution:
             raise InputError(f"field must be a Field, with a value and a gradient; got {checks.show(field)}.")
         return errors_of(self._expansion, in_medium("field", field, self._expansion.domain.k))
 
-    def plot(self, what: str = "real", *, scattered: bool = False, ax: Axes | None = None) -> Axes:
+    def plot(self, what: str = "real", *, scattered: bool = False, periods: int = 1, ax: Axes | None = None) -> Axes:
         """Draw the field, the far field, or how the problem was resolved.
 
         Args:
             what: `"real"`, `"imag"`, `"abs"` or `"phase"` for the field; `"far_field"` for |u∞| against the angle;
-                `"degrees"` or `"indicators"` for those values on the cells.
+                `"degrees"` or `"indicators"` for those values on the cells; `"orders"` for their shares of the power.
             scattered: Whether to draw the scattered field instead of the total one.
+            periods: How many periods of a `Periodic` field to draw, in each direction.
             ax: The Matplotlib axes to draw in. By default, those of a new figure.
 
         Returns:
@@ -320,7 +329,7 @@ class Solution:
         """
         from .plots import plot_result
 
-        return plot_result(self._result, what, scattered, ax)
+        return plot_result(self._result, what, scattered, periods, ax)
 
     def save(self, path: FilePath) -> None:
         """Write the solution itself to a file, which `load` reads back exactly.
@@ -385,20 +394,22 @@ class Solution:
         note = f"; {ABSORBING_CAVEAT}" if self._result.statistics.absorbing else ""
         return f"Solution({self.mesh.n_cells} cells, {self.basis} waves of {degrees}, {self.n_dofs} unknowns{note})"
 
-    def _locate(self, points: ArrayLike) -> tuple[tuple[int, ...], Complex[ndarray, " n"], Int[ndarray, " n"]]:
+    def _locate(
+        self, points: ArrayLike
+    ) -> tuple[tuple[int, ...], Complex[ndarray, " n"], Int[ndarray, " n"], Complex[ndarray, " n"]]:
         from tvem_jax.mesh._geometry.locate import locate_probes
 
         z = np.asarray(checks.points("points", points))
-        return z.shape, z.ravel(), locate_probes(self._expansion.domain.grid, z.ravel())
+        return z.shape, *self._result.located(z.ravel(), locate_probes)
 
     def _total(self, points: ArrayLike, parts: int) -> Complex[ndarray, "parts *shape"]:
-        shape, z, cells = self._locate(points)
+        shape, z, cells, factors = self._locate(points)
         known = cells >= 0
         if len(z) and known.all():
-            return self._expansion.total(cells, z, parts).reshape(parts, *shape)
+            return (self._expansion.total(cells, z, parts) * factors).reshape(parts, *shape)
         result = np.full((parts, len(z)), np.nan, complex)
         if known.any():
-            result[:, known] = self._expansion.total(cells[known], z[known], parts)
+            result[:, known] = self._expansion.total(cells[known], z[known], parts) * factors[known]
         _warn_outside(z, known)
         return result.reshape(parts, *shape)
 

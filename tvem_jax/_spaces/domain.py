@@ -14,6 +14,8 @@ from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._geometry.corners import Corner
 from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.named import NamedGrid
+from tvem_jax.mesh._geometry.opposites import opposites_among
+from tvem_jax.mesh._making.shapes import Outline, united
 
 if TYPE_CHECKING:
     from tvem_jax.mesh._making.cut import Pieces
@@ -116,6 +118,8 @@ def _pieces(model: Model, mesh: NamedGrid, tidy: bool) -> Pieces:
     from tvem_jax.mesh._making.redraw import Template
 
     layers = [medium.outlines or [] for medium in (model.k, model.density)]
+    if model.periodic:
+        layers = [_with_copies(layer, model, mesh) for layer in layers]
     # Cells must not merge across a jump in the medium that is given cell by cell.
     traits = np.zeros(mesh.n_cells, dtype=int)
     for medium in (model.k, model.density):
@@ -124,6 +128,19 @@ def _pieces(model: Model, mesh: NamedGrid, tidy: bool) -> Pieces:
     shapes = tuple(tuple(outline.key for outline in layer) for layer in layers)
     key = ("cut", tidy, mesh.fingerprint, traits.tobytes(), shapes)
     return mesh.grid.memo(key, lambda: cut(Template(mesh, traits), layers, tidy=tidy))
+
+
+def _with_copies(outlines: list[Outline], model: Model, mesh: NamedGrid) -> list[Outline]:
+    import shapely
+
+    from tvem_jax.mesh._making.copies import Side, with_copies
+
+    grid = mesh.grid
+    opposites = opposites_among(grid, model.periodic_edges(mesh))
+    sides = [Side(grid.vertices[grid.edges[first]], shift) for first, _, shift in opposites]
+    cell = grid.memo("union", lambda: shapely.union_all(shapely.make_valid(grid.polygons)))
+    wholes = (with_copies(outline.parts, cell, sides) for outline in outlines)
+    return [united(own) if len(own) > len(old.parts) else old for old, own in zip(outlines, wholes, strict=True)]
 
 
 def _blend(values: Num[ndarray, " pieces"], parents: Int[ndarray, " pieces"], rule: str) -> Num[ndarray, " cells"]:

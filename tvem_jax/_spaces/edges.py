@@ -64,25 +64,7 @@ def turns_on_edges(grid: Grid, waves: Waves) -> Float[ndarray, " edges"]:
     return grid.over_neighbours(rates) * grid.lengths / 2
 
 
-def legendre_sizes(grid: Grid, waves: Waves) -> Int[ndarray, " edges"]:
-    """Enough moments to tell a cell's waves apart: one for each radian, and a spare."""
-    turns = turns_on_edges(grid, waves)
-    # Boundary terms on a curve use the projected trace, which must then be as good as the waves.
-    rim = grid.curved & (grid.edge_cells.min(axis=1) < 0)
-    spare = np.minimum(
-        grid.over_neighbours(waves.order) / 5, np.where(grid.over_neighbours(waves.plain), np.inf, 2 + turns / 2)
-    )
-    turns = np.maximum(turns, rim * (0.6 * turns + 2 + spare))
-    # The nudge keeps congruent edges alike when rounding puts them on either side of a whole number.
-    return np.ceil(turns + SPARE_MOMENTS - 1e-6).astype(int) * open_edges(grid, waves)
-
-
 def open_edges(grid: Grid, waves: Waves) -> Bool[ndarray, " edges"]:
     """Those that have unknowns."""
     lit = grid.over_neighbours(waves.lit).astype(bool)
     return lit if waves.compounds is None else lit & ~waves.compounds.held
-
-
-def resolving_polynomials(half_phase: float) -> int:
-    """How many Legendre polynomials give exp(i·half_phase·t) to 1e-13."""
-    return int(half_phase + 8 * np.cbrt(half_phase) + 4)

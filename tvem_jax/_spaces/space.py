@@ -20,8 +20,11 @@ from .compounds.joining import joined
 from .compounds.plan import Plan
 from .compounds.setting import Setting
 from .domain import Domain, Shown, domain_of
+from .edges import SPARE_MOMENTS, open_edges, turns_on_edges
 from .memory import check_memory
 from .options import METHODS, Options
+from .sides.seams import stitched
+from .sides.sides import Sides, sides_of
 from .waves import Waves, decay_of
 
 MAX_DEGREE = 600  # beyond it, scaled Bessel functions leave the range of doubles
@@ -36,6 +39,7 @@ class Space:
     filter_tolerance: float
     shown: Shown
     plan: Plan | None  # None if the options or the mesh rule compounds out
+    sides: Sides
 
     @property
     def grid(self) -> Grid:
@@ -81,7 +85,8 @@ def space_on(
     parts: Int[ndarray, " cells"] | None = None,
 ) -> Space:
     """To compounds, cells of different `parts` count as different media."""
-    evanescent = evanescent_of(model, options)[domain.origins]
+    _check_sides(model, domain, options)
+    domain, evanescent = stitched(domain, model), evanescent_of(model, options)[domain.origins]
     decay = decay_of(domain, evanescent)
     stranded = (evanescent > 0) & (decay == 0)
     # One number for the whole mesh means "wherever they make sense".
@@ -110,7 +115,19 @@ def space_on(
     for name, value in (("degree", waves.order), ("k times the cell radius", waves.bandwidth * waves.radii)):
         if value.max() > MAX_DEGREE:
             raise InputError(f"{name} is {value.max():.4g}, and the limit is {MAX_DEGREE}; use smaller cells.")
-    return Space(domain, waves, options.method, options.filter_tolerance or METHODS[options.method], shown, plan)
+    sides = sides_of(
+        Setting(model, domain, None if parts is None else parts[shown.parents]), waves, truncation_errors(waves)
+    )
+    return Space(domain, waves, options.method, options.filter_tolerance or METHODS[options.method], shown, plan, sides)
+
+
+def _check_sides(model: Model, domain: Domain, options: Options) -> None:
+    if options.method == "classic" or domain.pieces is not None:
+        radiating = model.edges_with("radiating", model.condition_of_edges(domain.mesh))
+        if model.periodic or (radiating.any() and not domain.grid.curved[radiating].any()):
+            raise InputError(
+                "Periodic() and Radiating() on straight sides need method='stable' and cut='split', the defaults."
+            )
 
 
 def plan_for(
@@ -172,3 +189,19 @@ def warn_if_far_too_low(space: Space) -> None:
             "about four digits, or give tol instead.",
             AccuracyWarning,
         )
+
+
+def legendre_sizes(space: Space) -> Int[ndarray, " edges"]:
+    """Enough moments to tell a cell's waves apart: one for each radian, and a spare."""
+    grid, waves = space.grid, space.waves
+    turns = turns_on_edges(grid, waves)
+    # Boundary terms on a curve or an open side use the projected trace, which must then be as good as the waves.
+    rim = (grid.curved & (grid.edge_cells.min(axis=1) < 0)) | space.sides.opened
+    spare = np.minimum(
+        grid.over_neighbours(waves.order) / 5, np.where(grid.over_neighbours(waves.plain), np.inf, 2 + turns / 2)
+    )
+    turns = np.maximum(turns, rim * (0.6 * turns + 2 + spare))
+    if seams := space.sides.seams:
+        turns[seams.pairs] = turns[seams.pairs].max(axis=1, keepdims=True)
+    # The nudge keeps congruent edges alike when rounding puts them on either side of a whole number.
+    return np.ceil(turns + SPARE_MOMENTS - 1e-6).astype(int) * open_edges(grid, waves)

@@ -21,7 +21,7 @@ class Factored:
         self.model, self.options = model, options
         self._first: Result | None = None
         if operator is None and options.degree is None:
-            operator, self._first = adapt(model, options)
+            operator, (self._first,) = adapt([model], options)
         self.operator = operator or _fixed_operator(model, options)
 
     def solve(self, models: Sequence[Model]) -> list[Result]:
@@ -33,9 +33,11 @@ class Factored:
         return results
 
     def _served(self, models: Sequence[Model]) -> list[Model]:
-        """The first few, up to one whose source or data calls for other compounds."""
+        """The first few, up to one whose source or data calls for other compounds, or that has another Bloch vector."""
         space, exactly = self.operator.system.space, self.options.degree is not None
-        return list(takewhile(lambda model: space.serves(model, exactly=exactly), models))
+        self.operator = self.operator.turned(models[0])
+        boundary = self.operator.system.boundary
+        return list(takewhile(lambda model: space.serves(model, exactly=exactly) and boundary.serves(model), models))
 
     def _at_degree(self, models: Sequence[Model]) -> list[Result]:
         if not (served := self._served(models)):
@@ -45,9 +47,9 @@ class Factored:
     def _to_tolerance(self, models: Sequence[Model]) -> list[Result]:
         solved = self.operator.solve(served) if (served := self._served(models)) else []
         results = list(takewhile(lambda result: is_accurate(result, self.options), solved))
-        if len(results) < len(models):
-            self.operator, result = adapt(models[len(results)], self.options)
-            results.append(result)
+        if len(results) < len(served) or not served:
+            self.operator, own = adapt([models[len(results)]], self.options)
+            results += own
         return results
 
 

@@ -29,11 +29,25 @@ from tvem_jax._system.system import Loads, System
 class Operator:
     def __init__(self, system: System, eliminated: Eliminated | None, options: Options, watch: Stopwatch) -> None:
         self.system, self.watch, self._tol = system, watch, options.goal
+        self._options, self._eliminated = options, eliminated if system.boundary.seam else None
         self._expected: tuple[list[Model], Loads] | None = None
         watch.restart()
         self.linear = LinearSolver(system, eliminated)
         self.evaluator = KernelEvaluator(options.device)
         watch.lap("factorization")
+
+    def turned(self, model: Model) -> Operator:
+        """For the model's Bloch vector. The cells and their patches stay as they are."""
+        old, eliminated = self.system, self._eliminated
+        if old.boundary.serves(model):
+            return self
+        self.watch.restart()
+        with serial_blas():
+            system = System(model, old.space, old.edge_space, old.cell_blocks)
+        self.watch.lap("assembly")
+        operator = Operator(system, eliminated and eliminated.among(system), self._options, self.watch)
+        operator.prepare()
+        return operator
 
     def expect(self, models: Sequence[Model]) -> None:
         """Make the loads of the first call to `solve`, so that `prepare` can work on them in another thread."""

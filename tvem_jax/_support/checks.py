@@ -53,6 +53,12 @@ def fraction(name: str, value: Any) -> float:
     return result
 
 
+def integer(name: str, value: Any) -> int:
+    if (checked := real(name, value)) % 1:
+        raise InputError(f"{name} must be a whole number, got {show(value)}.")
+    return int(checked)
+
+
 def whole(name: str, value: Any, least: int = 0) -> int:
     result = real(name, value)
     if not result.is_integer() or result < least:

@@ -54,3 +54,7 @@ def scatter_add(
 def real_if_possible(values: Inexact[ndarray, "*shape"]) -> Inexact[ndarray, "*shape"]:
     """Real media make real matrices, which are several times faster."""
     return values if values.imag.any() else values.real.copy()
+
+
+def round_up(values: Int[ndarray, "*shape"] | int, step: Int[ndarray, "*shape"] | int) -> Int[ndarray, "*shape"]:
+    return -(-np.asarray(values) // step) * step

@@ -40,9 +40,9 @@ class Loads(NamedTuple):
 class System:
     def __init__(self, model: Model, space: Space, edge_space: EdgeSpace, cell_blocks: list[CellBlock]) -> None:
         self.space, self.edge_space, self.cell_blocks = space, edge_space, cell_blocks
-        self.n_dofs = max(int(block.dofs.max()) for block in cell_blocks) + 1
-        self.boundary = Boundary(model, space, edge_space)
-        self.fixed = self.boundary.fixed(self.n_dofs)
+        self._of_cells = max(int(block.dofs.max()) for block in cell_blocks) + 1
+        self.boundary = Boundary(model, space, edge_space, self._of_cells)
+        self.n_dofs, self.fixed = self.boundary.n_dofs, self.boundary.fixed()
         self.blocks: list[Block] = [*cell_blocks, *self.boundary.blocks()]
 
     def _spread(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " dofs+1"]:
@@ -55,7 +55,11 @@ class System:
     @cached_property
     def scales(self) -> Float[ndarray, " dofs+1"]:
         """The size of the matrix's entries in each row."""
-        return self._spread(self.space.waves.stiffness / np.abs(self.space.domain.density))
+        scales = self._spread(self.space.waves.stiffness / np.abs(self.space.domain.density))
+        for block in self.blocks[len(self.cell_blocks) :] if self.n_dofs > self._of_cells else ():
+            own = block.dofs >= self._of_cells
+            np.maximum.at(scales, block.dofs[own], np.abs(block.matrices).max(axis=2)[own])
+        return scales
 
     def masses(self, weights: Float[ndarray, " cells"]) -> Float[ndarray, " dofs+1"]:
         """A lumped form of the integral of `weights`·|u|², on the moments that a propagating wave has."""
@@ -72,7 +76,8 @@ class System:
 
     def incoming(self, model: Model, parts: Int[ndarray, " cells"] | None = None) -> Incoming | None:
         """A compound's waves stand for the total field, so no pole is lifted there."""
-        incoming, plain = incoming_of(model, self.space.domain, self.boundary.owner, parts), self.space.waves.plain
+        boundary, plain = self.boundary, self.space.waves.plain
+        incoming = incoming_of(model, self.space.domain, boundary.owner, boundary.around, parts)
         if incoming is None or plain.all():
             return incoming
         return replace(incoming, lifted=tuple(pole._replace(cells=pole.cells & plain) for pole in incoming.lifted))

@@ -142,10 +142,20 @@ def interfaces(grid: Grid, kinds: Num[ndarray, "cells *traits"]) -> Bool[ndarray
     return (beside[:, 0] != beside[:, 1]).any(axis=1) | (grid.edge_cells.min(axis=1) < 0)
 
 
-def draw_edges(grid: Grid, chosen: Bool[ndarray, " edges"], ax: Axes, colour: str = "black") -> None:
+def draw_edges(
+    grid: Grid, chosen: Bool[ndarray, " edges"], ax: Axes, colour: str = "black", shifts: ArrayLike = 0
+) -> None:
+    """Once for each of the `shifts`."""
     lines = grid.trace(np.flatnonzero(chosen), np.linspace(-1, 1, 17 if grid.curved.any() else 2))[0]
-    ax.add_collection(LineCollection(list(as_xy(lines)), colors=colour, linewidths=1.1, capstyle="round"))
-    points, margin = grid.outlines[0], 0.005 * grid.extent
+    ax.add_collection(
+        LineCollection(
+            [line for shift in np.ravel(shifts) for line in as_xy(lines + shift)],
+            colors=colour,
+            linewidths=1.1,
+            capstyle="round",
+        )
+    )
+    points, margin = np.add.outer(grid.outlines[0], np.ravel(shifts)), 0.005 * grid.extent
     ax.set_xlim(points.real.min() - margin, points.real.max() + margin)
     ax.set_ylim(points.imag.min() - margin, points.imag.max() + margin)
     ax.set(aspect="equal", xlabel="x", ylabel="y")

@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Complex
 from numpy import ndarray
 
-from tvem_jax._spaces.edges import EdgeSpace, resolving_polynomials
+from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.space import Space
-from tvem_jax._support.polynomials import gauss, legendre_analysis
+from tvem_jax._support.polynomials import gauss, legendre_analysis, resolving_polynomials
 
 from ._cells import Local, all_wavevectors, edge_phases, edge_space_of, sides_of
 

@@ -9,10 +9,10 @@ from jaxtyping import Complex, Float, Inexact, Int
 from numpy import ndarray
 from scipy.linalg import solve_triangular
 
-from tvem_jax._spaces.edges import EdgeSpace, legendre_sizes, resolving_polynomials
+from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.resonant import MODE_REGULARISATION, RESONANCE, may_resonate
-from tvem_jax._spaces.space import Space
-from tvem_jax._support.polynomials import gauss, legendre_analysis
+from tvem_jax._spaces.space import Space, legendre_sizes
+from tvem_jax._support.polynomials import gauss, legendre_analysis, resolving_polynomials
 from tvem_jax._system.blocks import Modes
 from tvem_jax._system.compound_moments import moments_of
 
@@ -21,13 +21,13 @@ from ._waves import wave_table
 
 
 def local_operators(space: Space) -> tuple[EdgeSpace, list[Local]]:
-    edges = EdgeSpace(legendre_sizes(space.grid, space.waves))
+    edges = EdgeSpace(legendre_sizes(space))
     if space.waves.basis == "plane":
         vectors = all_wavevectors(space)
         edges = edge_space_of(
             [
                 np.eye(size) if curved else _edge_basis(edge_phases(space, edge, vectors), space.filter_tolerance)
-                for edge, (size, curved) in enumerate(zip(edges.sizes, space.grid.curved, strict=True))
+                for edge, (size, curved) in enumerate(zip(edges.sizes, space.sides.polynomial, strict=True))
             ]
         )
     searched = may_resonate(space)

@@ -34,6 +34,7 @@ MAX_SWEEP_POINTS = 1_000_000
 _TABLES = ("format_version", "mesh", "wave", "media", "boundary", "incident", "exact", "accuracy", "output", "sweep")
 _ACCURACY = ("tol", "degree", "evanescent", "method", "basis", "filter_tolerance", "solver", "max_dofs", "device")
 _OUTPUT = ("folder", "picture", "solution", "vtu", "probes", "far_field", "cross_sections", "flux")
+_OUTPUT_OF_SIDES = ("orders", "scattering_matrix", "periods")
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,9 @@ class Outputs:
     angles: Float[ndarray, " angles"] | None  # of the far field, in radians
     cross_sections: bool
     flux: list[str]
+    orders: list[str]  # the sides
+    scattering_matrix: bool
+    periods: int
 
 
 @dataclass
@@ -88,7 +92,7 @@ class Case:
         return options
 
     def outputs(self, folder: Path | None) -> Outputs:
-        table, here = self.table.table("output", _OUTPUT), partial(relative_path, self.path.parent)
+        table, here = self.table.table("output", _OUTPUT + _OUTPUT_OF_SIDES), partial(relative_path, self.path.parent)
         probe_file = table.get("probes", here) if isinstance(table.content.get("probes"), str) else None
         count = table.get("far_field", checks.whole, 0)
         if count > MAX_ANGLES:
@@ -103,6 +107,9 @@ class Case:
             2 * np.pi * np.arange(count) / count if count else None,
             table.get("cross_sections", flag, False),
             table.get("flux", _names, []),
+            table.get("orders", _names, []),
+            table.get("scattering_matrix", flag, False),
+            table.get("periods", partial(checks.whole, least=1), 1),
         )
 
     def axes(self) -> dict[str, list[float]]:

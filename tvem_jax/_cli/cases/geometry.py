@@ -46,7 +46,7 @@ def mesh_of(case: Table, folder: Path) -> Mesh:
     shadowed = set(regions) - {"outer", *holes, *screens, *case.table("boundary", None).content}
     boundaries = {name: edges for name, edges in mesh.boundaries.items() if name not in shadowed}
     named = named_grid_of(mesh)
-    return as_mesh(NamedGrid(named.grid, named.regions, boundaries, named.screens, named.drawn))
+    return as_mesh(NamedGrid(named.grid, named.regions, boundaries, named.screens, named.drawn, named.origin))
 
 
 def _named(mesh: Table, key: str, kinds: tuple[str, ...]) -> dict[str, Any]:

@@ -9,8 +9,17 @@ import numpy as np
 
 from tvem_jax import exact
 from tvem_jax._problem import materials
-from tvem_jax._problem.conditions import Absorbing, Condition, Dirichlet, Impedance, Neumann, Radiating, law_of
-from tvem_jax._problem.fields import Field, PlaneWave, PointSource, Source
+from tvem_jax._problem.conditions import (
+    Absorbing,
+    Condition,
+    Dirichlet,
+    Impedance,
+    Neumann,
+    Periodic,
+    Radiating,
+    law_of,
+)
+from tvem_jax._problem.fields import Field, GuidedMode, PlaneWave, PointSource, Source
 from tvem_jax._problem.problem import Problem
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, unknown_name
@@ -28,8 +37,10 @@ _CONDITIONS = {
     "impedance": ["data", "coefficient"],
     "absorbing": [],
     "radiating": [],
+    "periodic": ["bloch"],
 }
 _SOURCES = {"plane_wave": ["angle_degrees", "amplitude"], "point_source": ["position", "amplitude"]}
+_INCIDENT = _SOURCES | {"guided_mode": ["side", "number", "amplitude"]}
 _EXACT = _SOURCES | {"interface": ["below", "above", "angle_degrees"]}
 
 
@@ -46,13 +57,13 @@ def problem_of(case: Table, mesh: Mesh) -> tuple[Problem, Field | Source | None]
     truth = _exact(case.table("exact", keys_of(_EXACT)), media) if "exact" in case else None
     tables = case.tables("boundary", keys_of(_CONDITIONS), required=True)
     conditions = {name: _condition(table, truth) for name, table in tables.items()}
-    incident = _source(case.table("incident", keys_of(_SOURCES)), _SOURCES) if "incident" in case else None
+    incident = _incident(case.table("incident", keys_of(_INCIDENT))) if "incident" in case else None
     if incident is None and all(law_of(condition).silent for condition in conditions.values()):
         raise InputError("nothing drives the field: add an [incident] table, or data on a boundary.")
 
     regions = _with_default("media", "region", media, mesh.regions, np.arange(mesh.n_cells))
     named = named_grid_of(mesh)
-    screens = () if DEFAULT in conditions and law_of(conditions[DEFAULT]).open else named.screens
+    screens = () if isinstance(conditions.get(DEFAULT), Absorbing | Radiating | Periodic) else named.screens
     walls = np.concatenate([named.grid.boundary_edges, *(mesh.boundaries[name] for name in screens)])
     boundaries = _with_default("boundary", "boundary", conditions, mesh.boundaries, walls)
     k, density = ({name: medium[index] for name, medium in media.items()} for index in (0, 1))
@@ -111,12 +122,22 @@ def _condition(table: Table, truth: Field | Source | None) -> Condition:
     kind = table.kind(_CONDITIONS)
     if kind in ("absorbing", "radiating"):
         return Absorbing() if kind == "absorbing" else Radiating()
+    if kind == "periodic":
+        return Periodic(table.get("bloch", position, None))
     data = truth if table.content.get("data") == "exact" else table.get("data", complex_number, 0j)
     if data is None:
         raise InputError(f'{table.name("data")} is "exact", but there is no [exact] table.')
     if kind == "impedance":
         return Impedance(data, table.get("coefficient", complex_number, None))
     return Dirichlet(data) if kind == "dirichlet" else Neumann(data)
+
+
+def _incident(table: Table) -> Source | GuidedMode:
+    if table.kind(_INCIDENT) != "guided_mode":
+        return _source(table, _INCIDENT)
+    return GuidedMode(
+        table.get("side", text), table.get("number", checks.integer, 0), table.get("amplitude", complex_number, 1 + 0j)
+    )
 
 
 def _source(table: Table, kinds: Mapping[str, list[str]]) -> Source:

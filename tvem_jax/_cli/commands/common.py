@@ -8,7 +8,7 @@ from typing import Any
 
 from tvem_jax._cli.cases.case import Case, Outputs
 from tvem_jax._problem.problem import Problem, model_of
-from tvem_jax._support.errors import InputError
+from tvem_jax._support.errors import InputError, unknown_name
 
 
 def options_of(case: Case, arguments: argparse.Namespace) -> dict[str, Any]:
@@ -20,6 +20,13 @@ def prepare(outputs: Outputs, problem: Problem, files: list[str]) -> None:
     radiating = any(condition.radiating for condition in model_of(problem).conditions)
     if (outputs.angles is not None or outputs.cross_sections) and not radiating:
         raise InputError('output.far_field and output.cross_sections need a boundary with type = "radiating".')
+    if (outputs.orders or outputs.scattering_matrix) and not radiating:
+        raise InputError('output.orders and output.scattering_matrix need a straight side with type = "radiating".')
+    if outputs.periods > 1 and not model_of(problem).periodic:
+        raise InputError('output.periods needs boundaries with type = "periodic".')
+    for side in outputs.orders:
+        if side not in problem.mesh.boundaries:
+            raise unknown_name("output.orders", "side", side, problem.mesh.boundaries)
     for name in files:
         target: Path = outputs.folder / name
         if outputs.probe_file and target.exists() and target.samefile(outputs.probe_file):

@@ -14,6 +14,7 @@ from tvem_jax._results.result import ABSORBING_CAVEAT
 from tvem_jax._results.solution import Solution
 
 from .common import options_of, prepare, report
+from .ports import order_columns, write_matrices
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -21,7 +22,7 @@ def run(arguments: argparse.Namespace) -> int:
     with blaming(case.path):
         options, outputs = options_of(case, arguments), case.outputs(arguments.output)
         problem, truth = case.problem()
-        prepare(outputs, problem, ["probes.csv", "far_field.csv"])
+        prepare(outputs, problem, ["probes.csv", "far_field.csv", "orders.csv", "scattering_matrix.csv"])
         from tvem_jax._studies.solve import solve
 
         solution = solve(problem, **options)
@@ -41,6 +42,14 @@ def run(arguments: argparse.Namespace) -> int:
                 report(name, f"{value:.12g}")
         for name in outputs.flux:
             report("flux", f"{solution.flux(name):.12g} through {name}")
+        for side in outputs.orders:
+            orders = solution.orders(side)
+            quantity = "power" if orders.efficiency.isnull().any() else "efficiency"
+            for order, value in zip(orders.order.values, orders[quantity].values, strict=True):
+                report(quantity, f"{value:.12g} of order {order} through {side}")
+        if outputs.scattering_matrix:
+            for path in write_matrices(case, outputs.folder, options, {}):
+                report("wrote", path)
     return 0
 
 
@@ -58,13 +67,16 @@ def _written(solution: Solution, outputs: Outputs) -> Iterator[Path]:
     if outputs.angles is not None:
         solution.to_csv(path := folder / "far_field.csv", angles=outputs.angles)
         yield path
+    if outputs.orders:
+        write_table(path := folder / "orders.csv", order_columns(solution, outputs.orders))
+        yield path
     if outputs.vtu:
         solution.to_vtu(path := folder / "field.vtu")
         yield path
     if outputs.picture:
         with figure_file(path := folder / "field.png", (11, 4.6)) as figure:
             for ax, what in zip(figure.subplots(1, 2), ("real", "abs"), strict=True):
-                solution.plot(what, ax=ax)
+                solution.plot(what, periods=outputs.periods, ax=ax)
         yield path
     if outputs.picture and outputs.angles is not None:
         with figure_file(path := folder / "far_field.png", (5.5, 5.5)) as figure:

@@ -17,6 +17,7 @@ from tvem_jax._results.solution import Solution
 from tvem_jax._support.errors import InputError
 
 from .common import options_of, prepare, report
+from .ports import OF_ORDERS, draw_efficiencies, measure_orders, orders_within, propagating, write_matrices
 
 if TYPE_CHECKING:
     import xarray
@@ -30,23 +31,30 @@ def run(arguments: argparse.Namespace) -> int:
         options, outputs, axes = options_of(case, arguments), case.outputs(arguments.output), case.axes()
         if "degree" in axes:
             options = {name: value for name, value in options.items() if name not in ("degree", "tol")}
-        prepare(outputs, problem := case.problem()[0], ["sweep.csv"])
+        prepare(outputs, problem := case.problem()[0], ["sweep.csv", "scattering_matrix.csv"])
         from tvem_jax._studies.sweeps.results import DONE
         from tvem_jax._studies.sweeps.sweep import sweep
 
+        orders = orders_within(case, axes) if outputs.orders else range(0)
         client = stack.enter_context(_connect(arguments.scheduler)) if arguments.scheduler else None
         # A region's name may hold a slash, which that of an axis may not.
         paths = {path.replace("/", "_").replace("\\", "_"): path for path in axes}
         store, named = outputs.folder / "sweep.zarr", dict(zip(paths, axes.values(), strict=True))
-        build, measure = partial(_build, case, paths), partial(_measure, outputs)
+        build, measure = partial(_build, case, paths), partial(_measure, outputs, orders)
         results = sweep(build, named, measure, store=store, client=client, **options)
-    write_table(table := outputs.folder / "sweep.csv", _columns(results, list(named), outputs))
+    write_table(table := outputs.folder / "sweep.csv", _columns(results, list(named), outputs, orders))
     done = int((results.status == DONE).sum())
     report("points", f"{done} of {results.status.size} done")
     if model_of(problem).absorbing:
         report("note", ABSORBING_CAVEAT)
     report("wrote", store)
     report("wrote", table)
+    if outputs.orders and outputs.picture and len(named) == 1 and done:
+        draw_efficiencies(picture := outputs.folder / "orders.png", results, outputs.orders, orders)
+        report("wrote", picture)
+    with blaming(case.path):
+        for path in write_matrices(case, outputs.folder, options, axes) if outputs.scattering_matrix else ():
+            report("wrote", path)
     return 0 if done == results.status.size else 1
 
 
@@ -64,7 +72,7 @@ def _build(case: Case, paths: dict[str, str], /, **point: float) -> Problem:
     return case.problem({paths[name]: value for name, value in point.items()})[0]
 
 
-def _measure(outputs: Outputs, solution: Solution) -> dict[str, Any]:
+def _measure(outputs: Outputs, orders: range, solution: Solution) -> dict[str, Any]:
     values: dict[str, Any] = {"unknowns": solution.n_dofs, "estimate": solution.estimate}
     if outputs.probes is not None:
         values["probes"] = solution(outputs.probes.points)
@@ -74,17 +82,19 @@ def _measure(outputs: Outputs, solution: Solution) -> dict[str, Any]:
         values |= solution.cross_sections()._asdict()
     if outputs.flux:
         values["flux"] = [solution.flux(name) for name in outputs.flux]
-    return values
+    return values | (measure_orders(solution, outputs.orders, orders) if outputs.orders else {})
 
 
-def _columns(results: xarray.Dataset, axes: list[str], outputs: Outputs) -> dict[str, Any]:
+def _columns(results: xarray.Dataset, axes: list[str], outputs: Outputs, orders: range) -> dict[str, Any]:
     """One row for each point."""
     grids = np.meshgrid(*(results[name].values for name in axes), indexing="ij")
     columns = {name: grid.ravel() for name, grid in zip(axes, grids, strict=True)}
     labels = {"flux": outputs.flux, "probes": outputs.probes.names if outputs.probes else None}
     for name, variable in results.data_vars.items():
-        table = variable.values.reshape(results.status.size, -1)
-        own = labels.get(str(name)) or []
+        table, own = variable.values.reshape(results.status.size, -1), labels.get(str(name)) or []
+        if name in OF_ORDERS:
+            seen = propagating(results, outputs.orders, orders)
+            table, own = table[:, list(seen)], list(seen.values())
         for index, column in enumerate(table.T if table.shape[1] <= _MAX_COLUMNS else ()):
             label = own[index] if len(set(own)) == table.shape[1] else index
             title = str(name) if variable.ndim == len(axes) else f"{name} {label}"

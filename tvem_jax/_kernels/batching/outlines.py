@@ -16,11 +16,11 @@ from tvem_jax._spaces.resonant import may_resonate
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.congruence import kinds_of
 from tvem_jax._support.polynomials import weighted_legendre
-from tvem_jax._support.ragged import distinct_rows, offsets_of, padded_ranges, unroll
+from tvem_jax._support.ragged import distinct_rows, offsets_of, padded_ranges, round_up, unroll
 from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.nodes import EdgeNodes, edge_nodes
 
-from .shapes import COARSE, bucket, hosted, pays_to_be_fine, round_up
+from .shapes import COARSE, bucket, hosted, pays_to_be_fine
 
 # Nodes beyond an edge's moments. With these, the rule's error is far below that of the moments left out.
 _SPARE_NODES, _SPARE_ON_CURVES = 5, 3

@@ -10,7 +10,7 @@ from jaxtyping import Int
 from numpy import ndarray
 
 from tvem_jax._spaces.waves import Waves
-from tvem_jax._support.ragged import distinct_rows
+from tvem_jax._support.ragged import distinct_rows, round_up
 
 # Coarse steps let neighbouring degrees share a kernel. Fine ones pay when there are many cells.
 COARSE = np.array([8, 16, 24, 32, 40, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024])
@@ -27,10 +27,6 @@ def pays_to_be_fine(waves: Waves) -> bool:
 def bucket(values: Int[ndarray, "*shape"] | int, *, fine: bool = False) -> Int[ndarray, "*shape"]:
     steps = _FINE if fine else COARSE
     return np.where(values > steps[-1], round_up(values, 512), steps[np.searchsorted(steps[:-1], values)])
-
-
-def round_up(values: Int[ndarray, "*shape"] | int, step: Int[ndarray, "*shape"] | int) -> Int[ndarray, "*shape"]:
-    return -(-np.asarray(values) // step) * step
 
 
 class _Shape(Protocol):

@@ -11,9 +11,9 @@ from numpy import ndarray
 from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.congruence import kinds_of
-from tvem_jax._support.ragged import padded_ranges, unroll
+from tvem_jax._support.ragged import padded_ranges, round_up, unroll
 
-from .shapes import bucket, hosted, pays_to_be_fine, round_up
+from .shapes import bucket, hosted, pays_to_be_fine
 
 
 class CellShape(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy import ndarray
 
-from tvem_jax._problem.fields import Field, PlaneWave, PointSource
+from tvem_jax._problem.fields import Field, GuidedMode, PlaneWave, PointSource
 from tvem_jax._results.estimate import Estimate
 from tvem_jax._results.expansion import Evaluator, Expansion
 from tvem_jax._results.result import Result, Statistics
@@ -23,6 +23,7 @@ from tvem_jax._support.errors import InputError
 from tvem_jax._support.files import FilePath, existing_file, replacing
 from tvem_jax._support.ragged import offsets_of
 from tvem_jax._system.boundary.radiation import Exterior, Outgoing
+from tvem_jax._system.incident.arrival import Arrival
 from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.incident.poles import Pole
 from tvem_jax._version import __version__
@@ -30,10 +31,11 @@ from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.named import NamedGrid
 
 from .compounds import pack_compounds, unpack_compounds
+from .records import pack, unpack
 
 FORMAT, FORMAT_VERSION = "tvem-jax solution", 4
 _WAVE_ARRAYS = ("centres", "radii", "k", "degree", "evanescent", "decay")
-_SOURCES: dict[str, Any] = {"PlaneWave": PlaneWave, "PointSource": PointSource}
+_SOURCES: dict[str, Any] = {"PlaneWave": PlaneWave, "PointSource": PointSource, "GuidedMode": GuidedMode}
 
 
 def write(result: Result, path: FilePath) -> None:
@@ -52,6 +54,8 @@ def write(result: Result, path: FilePath) -> None:
         "domain": _pack_domain(expansion.domain, "domain", arrays),
         "pieces": expansion.domain.pieces and _pack_domain(expansion.domain.pieces, "pieces", arrays),
         "incident": expansion.incoming and _pack_incoming(expansion.incoming, arrays),
+        "beyond": pack(result.beyond, "beyond", arrays),
+        "lattice": pack(result.lattice, "lattice", arrays),
     }
     if compounds := expansion.waves.compounds:
         shown = expansion.shown
@@ -113,6 +117,7 @@ def _unpack(
         Statistics(**header["statistics"]),
         partial(Estimate, total, arrays["indicators"], rounding, misfits, size),
         header["reference"],
+        *(unpack(header.get(name), name, arrays) for name in ("beyond", "lattice")),
     )
 
 
@@ -154,7 +159,8 @@ def _pack_incoming(incoming: Incoming, arrays: dict[str, ndarray]) -> dict[str, 
     if not isinstance(source, Field):
         arrays |= {f"incident/{part.name}": np.array(getattr(source, part.name)) for part in fields(source)}
     kind = next((name for name, known in _SOURCES.items() if isinstance(source, known)), "Field")
-    return {"kind": kind, "enclosed": incoming.enclosed, "home": int(incoming.home)}
+    strata = pack(incoming.arrival and incoming.arrival.main, "incident/strata", arrays)
+    return {"kind": kind, "enclosed": incoming.enclosed, "home": int(incoming.home), "strata": strata}
 
 
 def _unpack_incoming(
@@ -165,7 +171,9 @@ def _unpack_incoming(
         field = given or Field(_absent, _absent)
         return Incoming(field, k, field)
     kind = _SOURCES[header["kind"]]
-    source = kind(**{part.name: arrays[f"incident/{part.name}"] for part in fields(kind)})
+    source = kind(**{part.name: arrays[f"incident/{part.name}"].tolist() for part in fields(kind)})
+    if strata := unpack(header.get("strata"), "incident/strata", arrays):
+        return Incoming(source, k, strata.field(), arrival=Arrival([], main=strata))
     poles, home = [], header.get("home", -1)
     if "incident/poles" in arrays:
         rows = zip(arrays["incident/poles"].tolist(), arrays["incident/pole_cells"], strict=True)

@@ -5,15 +5,13 @@ One eigenproblem gives them all, whatever the media and the walls: no root is se
 
 from __future__ import annotations
 
-from functools import cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Inexact, Int
+from jaxtyping import Inexact, Int
 from numpy import ndarray
-from numpy.polynomial.legendre import legder
 
+from tvem_jax._support.polynomials import continuous_basis, legendre_derivative
 from tvem_jax._support.ragged import offsets_of, real_if_possible
 
 _SPARE_TERMS = 9  # beyond one for each radian through which the last mode turns in half of a wedge
@@ -35,13 +33,6 @@ class Modes(NamedTuple):
     sizes: Int[ndarray, " wedges"]
 
 
-@cache
-def legendre_derivative(terms: int) -> Float[ndarray, "terms terms"]:
-    """On series in the polynomials of `legendre`."""
-    norms = np.sqrt(2 * np.arange(terms) + 1)
-    return np.vstack([legder(np.diag(norms)), np.zeros(terms)]) / norms[:, None]
-
-
 def sizes_for(wedges: Wedges, degree: int) -> Int[ndarray, " wedges"]:
     """Enough terms to resolve the modes with |λ| up to `degree`. The others only complete the basis."""
     return np.ceil(degree * np.array(wedges.openings) / 2).astype(int) + _SPARE_TERMS
@@ -52,7 +43,7 @@ def modes_of(wedges: Wedges, sizes: Int[ndarray, " wedges"]) -> Modes:
 
     openings, weights = np.array(wedges.openings), wedges.densities[0] / np.array(wedges.densities)
     weights = real_if_possible(weights)
-    basis = _continuous_basis(sizes, wedges.soft)
+    basis = continuous_basis(sizes, wedges.soft)
     slopes = block_diag(*map(legendre_derivative, sizes.tolist())) @ basis
     mass = basis.T * np.repeat(weights * openings, sizes) @ basis
     energy = mass + slopes.T * np.repeat(4 * weights / openings, sizes) @ slopes
@@ -68,18 +59,3 @@ def modes_of(wedges: Wedges, sizes: Int[ndarray, " wedges"]) -> Modes:
     if not any(wedges.soft or ()):  # exactly, or its gradient would be rounding over r
         exponents[0], shapes[:, 0] = 0, np.isin(np.arange(len(shapes)), offsets_of(sizes))
     return Modes(exponents, shapes / np.sqrt(np.repeat(openings, sizes) @ np.abs(shapes) ** 2), sizes)
-
-
-def _continuous_basis(sizes: Int[ndarray, " wedges"], soft: tuple[bool, bool] | None) -> Float[ndarray, "terms modes"]:
-    """A hat on each ray between the wedges, and in each wedge the integrals of Legendre polynomials."""
-    offsets, rays = offsets_of(sizes).tolist(), len(sizes) + (soft is not None)
-    hats, bubbles = np.zeros((offsets[-1], rays)), []
-    for wedge, (start, end) in enumerate(pairwise(offsets)):
-        for ray, sign in ((wedge, -1), ((wedge + 1) % rays, 1)):
-            hats[start : start + 2, ray] += 0.5, sign / np.sqrt(12)
-        n = np.arange(2, end - start)
-        bubbles.append(np.zeros((offsets[-1], len(n))))
-        bubbles[-1][start + n, n - 2] = 1 / np.sqrt((2 * n + 1) * (2 * n - 1))
-        bubbles[-1][start + n - 2, n - 2] = -1 / np.sqrt((2 * n - 3) * (2 * n - 1))
-    first, last = soft or (False, False)
-    return np.hstack([hats[:, int(first) : rays - int(last)], *bubbles])

@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Inexact, Int
 from numpy import ndarray
 
-from tvem_jax._support.polynomials import legendre
+from tvem_jax._support.polynomials import legendre, legendre_derivative
 from tvem_jax._support.ragged import offsets_of
 
-from .angular import Wedges, legendre_derivative, modes_of
+from .angular import Wedges, modes_of
 from .radial import Series, series_of
 
 

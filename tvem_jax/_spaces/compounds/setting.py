@@ -54,7 +54,7 @@ class Setting:
     @property
     def mirrors(self) -> Bool[ndarray, " edges"]:
         """The barriers that reflect."""
-        return self.barriers & ~np.array([law.radiating for law in self.model.conditions] + [False])[self.owner]
+        return self.barriers & ~self.model.edges_with("radiating", self.owner)
 
     @cached_property
     def key(self) -> bytes:
@@ -74,7 +74,7 @@ class Setting:
         """The walls whose condition has no data, so that waves can meet it by themselves."""
         quiet = np.zeros(len(self.owner), bool)
         for index, law in enumerate(self.model.conditions):
-            if not (law.radiating or (law.open and self.model.incident is not None)):
+            if not (law.radiating or law.periodic or (law.open and self.model.incident is not None)):
                 edges = np.flatnonzero(self.owner == index)
                 quiet[edges] = law.silent or not len(edges) or self._vanishes(law, edges)
         return quiet

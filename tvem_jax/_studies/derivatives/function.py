@@ -110,7 +110,7 @@ class _Response:
         if options.cut != "split" or options.method != "stable":
             raise InputError("differentiable needs cut='split' and method='stable', which are the defaults.")
         self.model, self.options = model, options
-        space = adapt(model, options)[0].system.space if options.degree is None else space_of(model, options)
+        space = adapt([model], options)[0].system.space if options.degree is None else space_of(model, options)
         self.domain = space.shown.domain
         self.degree = space.shown.degree if space.waves.compounds else space.waves.degree
         self.probes = np.ravel(checks.points("probes", probes))

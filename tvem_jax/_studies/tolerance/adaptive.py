@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,10 @@ from tvem_jax._results.outputs import steering_outputs
 from tvem_jax._results.result import Result
 from tvem_jax._results.singularities import warn_if_ill_posed
 from tvem_jax._spaces.domain import Domain, domain_of
-from tvem_jax._spaces.edges import legendre_sizes
 from tvem_jax._spaces.memory import TooLargeError
 from tvem_jax._spaces.options import Options
-from tvem_jax._spaces.space import Space, evanescent_of, plan_for, space_on
+from tvem_jax._spaces.sides.seams import stitched
+from tvem_jax._spaces.space import Space, evanescent_of, legendre_sizes, plan_for, space_on
 from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
 from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._support.progress import Status
@@ -41,7 +42,7 @@ def is_accurate(result: Result, options: Options) -> bool:
 def _errors(result: Result, tol: float) -> Float[ndarray, " cells"]:
     """Each cell's share of the field's error, or of that of a far field or a loss if this is larger."""
     estimate = result.estimate
-    outputs = steering_outputs(result.expansion, result.outgoing, estimate.size)
+    outputs = steering_outputs(result.expansion, result.outgoing, result.beyond, estimate)
     shares = [
         output.indicators(estimate, result.expansion.domain.grid, tol) for output in outputs if output is not None
     ]
@@ -49,9 +50,12 @@ def _errors(result: Result, tol: float) -> Float[ndarray, " cells"]:
     return result.expansion.shown.gathered(errors)
 
 
-def adapt(model: Model, options: Options) -> tuple[Operator, Result]:
-    """The first solution that meets the tolerance, with its operator; or the best one, with a warning."""
-    watch, tol = new_stopwatch(), options.tolerance
+def adapt(models: Sequence[Model], options: Options) -> tuple[Operator, list[Result]]:
+    """The first solutions that meet the tolerance, with their operator; or the best ones, with a warning.
+
+    The models must have the same operator, and call for the same compounds.
+    """
+    model, watch, tol = models[0], new_stopwatch(), options.tolerance
     find_device(options.device)
     domain = domain_of(model, options.cut)
     ill_posed = warn_if_ill_posed(model, domain)
@@ -63,23 +67,24 @@ def adapt(model: Model, options: Options) -> tuple[Operator, Result]:
         while True:
             status.text = _progress(space, totals, tol)
             operator = operator_of(model, space, options, watch)
-            result = operator.solve([model], quiet=True)[0]
+            results = operator.solve(models, quiet=True)
             watch.restart()
-            errors = _errors(result, tol)
+            shares = [_errors(result, tol) for result in results]
+            errors, result = np.max(shares, axis=0), results[int(np.linalg.norm(shares, axis=1).argmax())]
             totals.append(float(np.linalg.norm(errors)))
             watch.lap("estimate")
             spent.update(result.statistics.timings)
             if len(totals) == 1 or totals[-1] < min(totals[:-1]):
-                best = operator, result
+                best = operator, results, result
             if ill_posed or totals[-1] <= _SAFETY * tol or (reason := _reason_to_stop(result, totals)):
                 break
-            layout = refined(layout, model, errors, _AIM * tol, space.plan)
+            layout = refined(replace(layout, domain=space.shown.domain), model, errors, _AIM * tol, space.plan)
             try:
                 space = _space(layout, model, options, tol)
             except TooLargeError as error:
                 reason = f"the next step is too large: {error}"
                 break
-    operator, result = best
+    operator, results, result = best
     spent.update(watch.take())
     result.statistics = replace(result.statistics, timings=dict(spent))
     warn_if_singular(operator.system, operator.duals.resonance_distance)
@@ -89,14 +94,12 @@ def adapt(model: Model, options: Options) -> tuple[Operator, Result]:
             f"tol={tol:g} was not reached: the estimated error is {result.estimate.total:.1e}, and {reason}",
             AccuracyWarning,
         )
-    return best
+    return operator, results
 
 
 def _progress(space: Space, totals: list[float], tol: float) -> str:
     so_far = f"estimated error {min(totals):.1e} so far, " if totals else ""
-    return (
-        f"tvem: step {len(totals) + 1}, {legendre_sizes(space.grid, space.waves).sum():,} unknowns; {so_far}tol {tol:g}"
-    )
+    return f"tvem: step {len(totals) + 1}, {legendre_sizes(space).sum():,} unknowns; {so_far}tol {tol:g}"
 
 
 def _start(model: Model, domain: Domain, options: Options, tol: float) -> tuple[Layout, Space]:
@@ -107,6 +110,7 @@ def _start(model: Model, domain: Domain, options: Options, tol: float) -> tuple[
     while True:
         try:
             layout = first_layout(model, domain, tol, options.max_dofs)
+            layout = replace(layout, domain=stitched(layout.domain, model))
             if circular and (plan := plan_for(model, layout.domain, ~layout.dark, options)):
                 layout = beside_compounds(layout, plan, tol)
             return layout, _space(layout, model, options, tol, first=True)
@@ -118,7 +122,7 @@ def _start(model: Model, domain: Domain, options: Options, tol: float) -> tuple[
 
 def _space(layout: Layout, model: Model, options: Options, tol: float, *, first: bool = False) -> Space:
     space = space_on(layout.domain, layout.degree, model, options)
-    if (count := legendre_sizes(space.grid, space.waves).sum()) > options.max_dofs:
+    if (count := legendre_sizes(space).sum()) > options.max_dofs:
         raise TooLargeError(f"it has about {count} unknowns, and max_dofs is {options.max_dofs}.")
     if options.filter_tolerance is None and options.method == "stable":
         # The filter leaves its tolerance squared of a plane wave. Near an obstacle the waves' sums cancel, and

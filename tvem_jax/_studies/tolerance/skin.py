@@ -46,7 +46,7 @@ def _skin(model: Model, domain: Domain, cells: Bool[ndarray, " cells"], tol: flo
     from tvem_jax.mesh._making.bands import Band
 
     grid, length = domain.grid, 1 / domain.k[cells.argmax()].imag
-    driving = [own.open or not own.silent for own in model.conditions]
+    driving = [own.open or own.periodic or not own.silent for own in model.conditions]
     entries = np.array([*driving, False])[model.condition_of_edges(domain.mesh)] | domain.interfaces
     edges = np.flatnonzero(entries & grid.over_neighbours(cells))
     depth, width = (_MARGIN - np.log(tol)) * length, _CELL_WIDTH * length

@@ -18,7 +18,7 @@ from tvem_jax._system.blocks import Block, times
 from tvem_jax._system.panels import Panels, Tested, nodes_for
 
 _MAX_EXTRA_MODES = 1000
-_ALTERNATIVE = "Use Absorbing() instead, or make the domain a Circle with tv.mesh.from_shapes."
+_ALTERNATIVE = "Use Absorbing() instead, or make the domain a Circle or a Rectangle with tv.mesh.from_shapes."
 
 
 def hankel_ratios(z: Complex[ndarray, "*shape"] | complex, top: int) -> Complex[ndarray, "top+1 *shape"]:
@@ -154,13 +154,15 @@ def _exterior(panels: Panels) -> Exterior:
     if np.ptp(distances) > 1e-11 * radius + 100 * grid.rounding:
         where = show_point(points[np.abs(distances - radius).argmax()])
         raise InputError(
-            f"Radiating() needs an exactly circular boundary, but this one is off by {np.ptp(distances):.2g} "
-            f"near {where}. {_ALTERNATIVE}"
+            f"Radiating() needs an exactly circular boundary or straight sides, but this one is off by "
+            f"{np.ptp(distances):.2g} near {where}. {_ALTERNATIVE}"
         )
     outward = ((panels.points - centre).conj() * panels.normals).real.min() > 0
     encloses = np.abs(grid.outlines[0] - centre).max() < radius * (1 + 1e-9) + 100 * grid.rounding
     if not (outward and encloses) or abs(panels.weights.sum() / (2 * np.pi * radius) - 1) > 1e-6:
         raise InputError(f"Radiating() must cover one whole circle, with the domain inside it. {_ALTERNATIVE}")
     if (panels.k != panels.k[0]).any() or (panels.density != panels.density[0]).any():
-        raise InputError("Radiating() needs one medium all along its circle. Enlarge the circle, or use Absorbing().")
+        raise InputError(
+            "Radiating() needs one medium all along its circle. Make the domain a Rectangle, or use Absorbing()."
+        )
     return Exterior(centre, radius, complex(panels.k[0]))

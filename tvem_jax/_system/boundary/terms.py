@@ -10,15 +10,21 @@ from numpy import ndarray
 
 from tvem_jax._problem.law import Law
 from tvem_jax._problem.model import Model
+from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.edges import EdgeSpace
+from tvem_jax._spaces.sides.seams import turns_of
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._system.blocks import Block, times
 from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.panels import Panels, Tested, nodes_for
 
+from .box import Box
 from .data import CIRCLE_TRACE, BoundaryData
+from .outlet import Leaving, Outlet
+from .port import Port
 from .radiation import Radiation
+from .seam import Seam
 
 _SCANNED = 8000  # points at which each condition's data is searched for peaks and jumps
 
@@ -26,26 +32,51 @@ _SCANNED = 8000  # points at which each condition's data is searched for peaks a
 class Boundary:
     """Serves every problem with the same kinds of condition, whatever their data."""
 
-    def __init__(self, model: Model, space: Space, edge_space: EdgeSpace) -> None:
+    def __init__(self, model: Model, space: Space, edge_space: EdgeSpace, first_free: int) -> None:
+        """Some terms have unknowns of their own, which are numbered from `first_free`."""
         grid, conditions = space.grid, model.conditions
-        self.owner = model.condition_of_edges(space.domain.mesh)
+        setting, self._domain = Setting(model, space.domain), space.domain
+        self.owner, self.around, self.n_dofs = setting.owner, space.sides.around(setting), first_free
         self.parts: dict[int, Tested] = {}
         self.radiation: Radiation | None = None
         radiating = [index for index, condition in enumerate(conditions) if condition.radiating]
-        if radiating:
+        if radiating and not space.sides.sections:
             self.radiation = Radiation(space, edge_space, np.flatnonzero(np.isin(self.owner, radiating)))
             self.parts[radiating[0]] = self.radiation.tested
         for index in range(len(conditions)):
-            if index not in radiating and len(edges := np.flatnonzero((self.owner == index) & (edge_space.sizes > 0))):
+            local = not (conditions[index].radiating or conditions[index].periodic)
+            if local and len(edges := np.flatnonzero((self.owner == index) & (edge_space.sizes > 0))):
                 panels = Panels.on_boundary(space.domain, edges, nodes_for(grid, edge_space, edges))
                 self.parts[index] = Tested(panels, edge_space)
         self._data = {index: BoundaryData(part.panels, _SCANNED) for index, part in self.parts.items()}
         self._radiating = radiating
         self._conditions, self._k_beside = conditions, space.domain.k[grid.neighbours[:, 0]]
+        self.outlets = [Outlet.of(space, edge_space, *own) for own in enumerate(self.around.modes)]
+        self._exits: list[Port | Box] = [Port(outlet) for outlet in self.outlets if outlet.section.closed]
+        self.seam, self._unused = None, np.empty(0, int)
+        if layers := space.sides.layers:
+            self._exits.append(
+                box := Box(space, layers, [own for own in self.outlets if not own.section.closed], self.n_dofs)
+            )
+            self.n_dofs, self._unused = box.n_dofs, box.fixed
+        if seams := space.sides.seams:
+            self.seam = Seam(space, edge_space, seams, self.around.turns, self.n_dofs)
+            self.n_dofs = self.seam.n_dofs
+        self._terms = [*self._exits, *filter(None, [self.seam])]
 
-    def fixed(self, n_dofs: int) -> Bool[ndarray, " dofs+1"]:
+    def serves(self, model: Model) -> bool:
+        """Whether the model has the same Bloch vector."""
+        seams = self.around.sides.seams
+        return seams is None or np.array_equal(turns_of(seams, Setting(model, self._domain)), self.around.turns)
+
+    def leaving(self, unknowns: Complex[ndarray, " dofs+1"], incoming: Incoming | None) -> list[Leaving]:
+        """For each section."""
+        found = {index: own for term in self._exits for index, own in term.leaving(unknowns, incoming).items()}
+        return [found[outlet.index] for outlet in self.outlets]
+
+    def fixed(self) -> Bool[ndarray, " dofs+1"]:
         """The unknowns that essential conditions give, and the spare one."""
-        fixed = np.arange(n_dofs + 1) == n_dofs
+        fixed = np.isin(np.arange(self.n_dofs + 1), [*self._unused, self.n_dofs])
         for index, part in self.parts.items():
             fixed[part.dofs] |= self._conditions[index].essential
         return fixed
@@ -56,6 +87,8 @@ class Boundary:
                 yield block
         if self.radiation is not None:
             yield self.radiation.block
+        for term in self._terms:
+            yield from term.blocks
 
     def add_loads(
         self, loads: Complex[ndarray, "dofs+1 m"], models: Sequence[Model], incoming: Sequence[Incoming | None]
@@ -73,6 +106,11 @@ class Boundary:
                 if wave is not None:
                     flux = self.radiation.flux(self.incident_on_circle(wave))
                     column[self.radiation.dofs] -= flux / self.radiation.density
+        for column, wave in enumerate(incoming if self._terms else ()):
+            load = np.zeros((len(loads), 1), complex)
+            for term in self._terms:
+                term.add_load(load, wave)
+            loads[:, column] += load[:, 0]
         loads[-1] = 0
 
     def walls(self, model: Model, incoming: Incoming | None) -> Complex[ndarray, " edges"]:
@@ -80,7 +118,7 @@ class Boundary:
         walls = np.full(len(self.owner), np.nan, complex)
         for index, condition in enumerate(model.conditions):
             exempt = incoming is not None and (incoming.exempt_field(condition) or incoming.exempt_poles(condition))
-            if condition.silent and not (exempt or condition.radiating):
+            if condition.silent and not (exempt or condition.radiating or condition.periodic):
                 edges = np.flatnonzero(self.owner == index)
                 walls[edges] = condition.coefficient(self._k_beside[edges])
         return walls

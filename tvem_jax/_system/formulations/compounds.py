@@ -9,10 +9,10 @@ from jaxtyping import Int
 from numpy import ndarray
 
 from tvem_jax._kernels.batching.runner import Job
-from tvem_jax._kernels.batching.shapes import round_up
 from tvem_jax._kernels.stable import compound_operator
 from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.space import Space
+from tvem_jax._support.ragged import round_up
 from tvem_jax._support.threads import serial_blas
 from tvem_jax._system.compound_moments import Moments, moments_of
 

@@ -11,8 +11,8 @@ from numpy import ndarray
 from tvem_jax._kernels import edges as kernels
 from tvem_jax._kernels.batching.runner import Job, Runner
 from tvem_jax._kernels.batching.shapes import bucket
-from tvem_jax._spaces.edges import EdgeSpace, legendre_sizes
-from tvem_jax._spaces.space import Space
+from tvem_jax._spaces.edges import EdgeSpace
+from tvem_jax._spaces.space import Space, legendre_sizes
 
 from .edge_moments import edge_moments
 from .edge_traces import EdgeTraces, edge_traces
@@ -34,14 +34,14 @@ def edge_spaces_of(spaces: Sequence[Space], runner: Runner) -> list[EdgeSpace]:
         if space in traces:
             tolerances = np.full(len(traces[space].models), space.filter_tolerance)
             return edge_moments(kernels.short_edge_basis, traces[space], tolerances, runner)
-        return EdgeSpace(legendre_sizes(space.grid, space.waves))
+        return EdgeSpace(legendre_sizes(space))
 
     return [edge_space(space) for space in spaces]
 
 
 def _are_short(space: Space, traces: EdgeTraces) -> bool:
     """Whether `short_edge_basis` applies and pays. Where most edges are copies, sharing their work pays more."""
-    plain = np.isrealobj(traces.phases) and not space.grid.curved.any()
+    plain = np.isrealobj(traces.phases) and not space.sides.polynomial.any()
     return plain and traces.nodes <= _FEW_NODES and len(traces.models) >= max(_MANY_EDGES, space.grid.n_edges / 2)
 
 
@@ -54,9 +54,9 @@ def _edge_job(space: Space, traces: EdgeTraces) -> Job:
 
 
 def _filtered(space: Space, traces: EdgeTraces, bases: ndarray, sizes: Int[ndarray, " kinds"]) -> EdgeSpace:
-    curved = space.grid.curved[traces.models]
+    curved = space.sides.polynomial[traces.models]
     if curved.any():  # where traces are no exponentials in t, and normal derivatives leave their span
-        sizes = np.where(curved, legendre_sizes(space.grid, space.waves)[traces.models], sizes)
+        sizes = np.where(curved, legendre_sizes(space)[traces.models], sizes)
         nodes = int(bucket(max(traces.nodes, int(sizes.max())) + 8))
         bases = np.pad(bases, [(0, 0), (0, nodes - traces.nodes), (0, nodes - traces.nodes)])
         bases[curved] = np.eye(nodes)

@@ -9,9 +9,9 @@ from jaxtyping import Bool, Inexact, Int
 from numpy import ndarray
 
 from tvem_jax._kernels.batching.shapes import bucket, pays_to_be_fine
-from tvem_jax._spaces.edges import resolving_polynomials
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.congruence import kinds_of
+from tvem_jax._support.polynomials import resolving_polynomials
 from tvem_jax._support.ragged import distinct_rows
 
 
@@ -32,7 +32,7 @@ def edge_traces(space: Space) -> EdgeTraces:
     examples, family = distinct_rows(waves.traits)
     beside = np.sort(family[grid.neighbours], axis=1)
     halves = np.diff(grid.vertices[grid.edges]) / 2
-    models, kinds = kinds_of(halves, grid.rounding, beside, grid.curved * np.arange(1, grid.n_edges + 1))
+    models, kinds = kinds_of(halves, grid.rounding, beside, space.sides.polynomial * np.arange(1, grid.n_edges + 1))
 
     fine = pays_to_be_fine(waves)
     width = 2 * int(bucket(int(waves.order.max()), fine=fine)) + 1

@@ -10,10 +10,10 @@ from numpy import ndarray
 
 from tvem_jax._kernels import straight as kernels
 from tvem_jax._kernels.batching.runner import Job
-from tvem_jax._kernels.batching.shapes import bucket, hosted, pays_to_be_fine, round_up
+from tvem_jax._kernels.batching.shapes import bucket, hosted, pays_to_be_fine
 from tvem_jax._kernels.plane import PlaneWaves
 from tvem_jax._spaces.space import Space
-from tvem_jax._support.ragged import offsets_of, padded_ranges, unroll
+from tvem_jax._support.ragged import offsets_of, padded_ranges, round_up, unroll
 
 from .edge_moments import EdgeMoments
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Complex, Int
 from numpy import ndarray
 
 from tvem_jax._problem.fields import Field, SmoothField, along, gradients_of, values_of
 from tvem_jax._spaces.domain import Domain
+from tvem_jax._spaces.sides.sides import Surroundings
 from tvem_jax._support.checks import show_point
 from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._system.panels import Panels
@@ -33,6 +34,35 @@ def check_background(field: Field, domain: Domain, open_edges: Int[ndarray, " n"
         _check_interfaces(field, domain, np.flatnonzero(reaching))
     elif not isinstance(field, SmoothField) and (domain.k[cells] == domain.k[cells[0]]).all():
         _check_regular(field, domain, open_edges)
+
+
+def check_continued(field: Field, domain: Domain, opened: Bool[ndarray, " edges"], around: Surroundings) -> None:
+    """Beyond the open boundary the field must go on repeating, and meeting the conditions of the walls."""
+    grid = domain.grid
+    if seams := around.sides.seams:
+        near = np.isin(grid.edges[seams.pairs[:, 0]], grid.edges[opened])
+        points, directions = grid.vertices[grid.edges[seams.pairs[:, 0]][near]], seams.directions[near.nonzero()[0]]
+        here, there = (_parts(field, own, domain) for own in (points, points + seams.shifts[directions]))
+        misfit = np.abs(there - here * np.exp(1j * around.turns[directions])).max(initial=0) / np.abs(here).max(
+            initial=1e-300
+        )
+        if misfit > _SLIGHT:
+            _report(misfit, "it does not repeat from one periodic side to the other; give Periodic its bloch vector")
+    for section, modes in zip(around.sides.sections, around.modes, strict=True):
+        stack, corners = modes.shapes.stack, grid.vertices[section.vertices[[0, -1]]]
+        values, dx, dy = parts = _parts(field, np.append(corners, section.middle), domain)
+        slopes = (dx * stack.tangent.real + dy * stack.tangent.imag)[:2] * [-1, 1]
+        traces = np.where(stack.soft, values[:2], slopes + stack.impedances * values[:2] / np.abs(domain.k).max())
+        misfits = np.abs(traces) * ~stack.endless / np.abs(parts).max(initial=1e-300)
+        if misfits.max() > _SLIGHT:
+            _report(
+                misfits.max(), f"it does not meet the condition of the wall at {show_point(corners[misfits.argmax()])}"
+            )
+
+
+def _parts(field: Field, points: Complex[ndarray, " n"], domain: Domain) -> Complex[ndarray, "3 n"]:
+    """The values, and the gradients over k."""
+    return np.vstack([values_of(field, points), gradients_of(field, points).T / np.abs(domain.k).max()])
 
 
 def _on_clipped_obstacles(domain: Domain, edges: Int[ndarray, " n"]) -> Bool[ndarray, " n"]:

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.fields import PointSource
@@ -114,6 +115,26 @@ class Site:
         cell = grid.neighbours[edge, 0]
         close = self.opened[edge] and distance < _IMAGE_RANGE * grid.radii[cell]
         return (self._pole(self.position, cell, 1),) if close else ()
+
+    def repeated(
+        self, poles: tuple[Pole, ...], home: int, shifts: Complex[ndarray, " n"], turns: Complex[ndarray, " n"]
+    ) -> tuple[Pole, ...]:
+        """The copies of these poles in the next periods, in the cells of their medium that come close to them."""
+        grid, copies = self.domain.grid, {}
+        for steps in product((-1, 0, 1), repeat=len(shifts)):
+            if abs(shift := shifts @ steps) > 1e-6 * grid.extent:
+                copies[np.round(shift / grid.extent, 6)] = shift, np.exp(1j * turns @ steps)
+        found = []
+        for shift, phase in copies.values():
+            near = self._cell_distances(self.position + shift) < _IMAGE_RANGE * grid.radii
+            for pole in (
+                poles
+                if near.any() and self._cell_distances(self.position + shift).min() < _IMAGE_RANGE * grid.radii[home]
+                else ()
+            ):
+                cells = near & np.isin(self.media, self.media[pole.cells])
+                found.append(pole.moved(shift)._replace(strength=phase * pole.strength, cells=cells))
+        return tuple(found)
 
     def _pole(self, position: complex, cell: int, share: complex) -> Pole:
         """In those cells of `cell`'s medium that can be reached without a long way round, such as behind a screen."""

@@ -39,6 +39,11 @@ class Eliminated(NamedTuple):
     fronts: list[Fronts]
     remainder: list[Block]
 
+    def among(self, system: System) -> Eliminated:
+        """With the blocks of this system that belong to no cell."""
+        patches = [block for block in self.remainder if block.cells[0] >= 0]
+        return Eliminated(self.fronts, patches + [block for block in system.blocks if block.cells[0] < 0])
+
 
 def eliminate_patches(system: System) -> Eliminated | None:
     """None if a patch is exactly singular."""
@@ -57,7 +62,7 @@ def eliminate_patches(system: System) -> Eliminated | None:
             return None
         fronts += [own for own, _ in results]
         sources = [remainder for _, remainder in results]
-    return Eliminated(fronts, sources + [block for block in system.blocks if block.cells[0] < 0])
+    return Eliminated(fronts, sources).among(system)
 
 
 class Dissection:

@@ -12,7 +12,8 @@ from tvem_jax._system.system import System
 def warn_if_singular(system: System, distance: float) -> None:
     """The discretisation shifts each resonance, so "at" means within a multiple of that shift."""
     waves = system.space.waves
-    lossless = not system.space.domain.lossy.any() and len(system.blocks) == len(system.cell_blocks)
+    closed = len(system.blocks) == len(system.cell_blocks) + bool(system.boundary.seam)
+    lossless = closed and not system.space.domain.lossy.any()
     if distance > (most := 1e-3 if lossless else 1e-5):
         return
     shift = np.max(truncation_errors(waves) * waves.stiffness / np.abs(waves.k)) ** 2

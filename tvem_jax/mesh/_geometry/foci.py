@@ -17,15 +17,12 @@ _OF_RADIUS, _OF_LENGTH = 0.7, 0.25
 def foci_of(
     grid: Grid, edges: Int[ndarray, " n"]
 ) -> tuple[Complex[ndarray, " foci"], Float[ndarray, " foci"], Int[ndarray, " foci"]]:
-    """Behind each edge that is no circular arc: the point, its depth, and the cell on that side or -1."""
+    """Behind each edge: the point, its depth, and the cell on that side or -1."""
     series, t = grid.series(edges, max(3, grid.edge_terms.max())).T, np.array([0, -0.7, 0.7])
     z, velocity, acceleration = (chebyshev.chebval(t, chebyshev.chebder(series, n)).T for n in range(3))
     curvatures = (velocity.conj() * acceleration).imag / np.abs(velocity).clip(grid.rounding) ** 3
-    bent = np.ptp(curvatures, axis=0) > 0.01 * np.abs(curvatures[0])
-    edges, z, velocity, curvatures = edges[bent], z[0, bent], velocity[0, bent], curvatures[0, bent]
-    depths = np.minimum(_OF_RADIUS / np.abs(curvatures).clip(1e-100), _OF_LENGTH * grid.lengths[edges])
-    return (
-        z + 1j * np.sign(velocity * curvatures) * depths,
-        depths,
-        grid.edge_cells[edges, (curvatures < 0).astype(int)],
-    )
+    circular = np.ptp(curvatures, axis=0) < 0.01 * np.abs(curvatures[0])
+    depths = _OF_RADIUS / np.abs(curvatures[0]).clip(1 / grid.extent)
+    depths = np.where(circular, depths, np.minimum(depths, _OF_LENGTH * grid.lengths[edges]))
+    foci = z[0] + 1j * np.sign(velocity[0] * curvatures[0]) * depths
+    return foci, depths, grid.edge_cells[edges, (curvatures[0] < 0).astype(int)]

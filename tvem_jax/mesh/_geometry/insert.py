@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Complex, Int
 from numpy import ndarray
 
 from tvem_jax._support.ragged import offsets_of, unroll
@@ -16,6 +16,23 @@ from .named import NamedGrid
 def with_vertex(mesh: NamedGrid, edge: int, t: float) -> NamedGrid:
     """The new vertex, at the edge's parameter `t`, comes last."""
     return renamed(mesh, *divided_edges(mesh.grid, np.arange(mesh.grid.n_edges) == edge, t))
+
+
+def with_points(mesh: NamedGrid, edges: Int[ndarray, " n"], points: Complex[ndarray, " n"]) -> NamedGrid:
+    """With vertices at points on straight edges of the boundary. Cells and old vertices keep their numbers."""
+    grid, side_of = mesh.grid, np.empty(mesh.grid.n_edges, int)
+    side_of[grid.side_edge] = np.arange(len(grid.side_edge))
+    origins = np.append(np.arange(len(grid.corners)), side_of[edges])
+    vertices, corners = (
+        np.append(grid.vertices, points),
+        np.append(grid.corners, len(grid.vertices) + np.arange(len(points))),
+    )
+    order = np.lexsort((np.abs(vertices[corners] - vertices[grid.corners[origins]]), origins))
+    return renamed(
+        mesh,
+        Grid(vertices, corners[order], offsets_of(np.bincount(origins))[grid.offsets], grid.bulges),
+        origins[order],
+    )
 
 
 def divided_edges(grid: Grid, chosen: Bool[ndarray, " edges"], t: float) -> tuple[Grid, Int[ndarray, " sides"]]:

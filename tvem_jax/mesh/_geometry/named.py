@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Int
@@ -14,6 +14,14 @@ from numpy import ndarray
 from .grid import Grid
 
 Groups = Mapping[str, Int[ndarray, " members"]]
+
+
+class Origin(NamedTuple):
+    """The shapes that a mesh was drawn from, and the groups that it had then."""
+
+    sketch: Any
+    regions: Groups
+    boundaries: Groups
 
 
 class NamedGrid:
@@ -29,18 +37,20 @@ class NamedGrid:
         boundaries: Groups | None = None,
         screens: Iterable[str] = (),
         drawn: bool = False,
+        origin: Origin | None = None,
     ) -> None:
+        self.origin = origin  # kept if shapes reach out of the domain, since a periodic side would bring them back in
         self.grid, self.n_cells, self.screens, self.drawn = grid, grid.n_cells, frozenset(screens), drawn
         self.regions = {name: read_only(cells) for name, cells in (regions or {}).items()}
         self.boundaries = {name: read_only(edges) for name, edges in (boundaries or {}).items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedGrid, (self.grid, self.regions, self.boundaries, sorted(self.screens), self.drawn)
+        return NamedGrid, (self.grid, self.regions, self.boundaries, sorted(self.screens), self.drawn, self.origin)
 
     def with_names(self, regions: Groups | None = None, boundaries: Groups | None = None) -> NamedGrid:
         """With more names. One that is there already gets the new members."""
         regions, boundaries = {**self.regions, **(regions or {})}, {**self.boundaries, **(boundaries or {})}
-        return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn)
+        return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn, self.origin)
 
     @cached_property
     def fingerprint(self) -> bytes:

@@ -3,30 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from itertools import groupby
 from typing import Any
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Int
 from numpy import ndarray
 
 from tvem_jax._support import checks
-from tvem_jax._support.errors import InputError, unknown_name
+from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._drawing.faces import NO_DIVIDERS, Drawing
-from tvem_jax.mesh._drawing.restore import Cells, too_close
-from tvem_jax.mesh._drawing.strokes import Stroke
-from tvem_jax.mesh._drawing.tips import warn_of_leaks
-from tvem_jax.mesh._filling.collared import fill_with_collars
 from tvem_jax.mesh._filling.fill import fill
-from tvem_jax.mesh._geometry.corners import corners_of
-from tvem_jax.mesh._geometry.grid import Grid
-from tvem_jax.mesh._geometry.named import Groups, NamedGrid
+from tvem_jax.mesh._geometry.named import NamedGrid, Origin
 from tvem_jax.mesh._mesh import Mesh, as_mesh, named_grid_of
 
-from .covers import covers_of, depths_of
 from .primitives import Rectangle
-from .redraw import Template, is_all_named
-from .shapes import Outline, outline_of, outlines_of, paths_of, united
+from .redraw import Template
+from .shapes import Outline, outline_of, outlines_of, paths_of
+from .sketch import Sketch
 
 
 def from_shapes(
@@ -74,40 +67,17 @@ def from_shapes(
         >>> print(np.isclose(mesh.areas[mesh.regions["lens"]].sum(), np.pi * 0.8**2, rtol=1e-12))
         True
     """
-    layers = _nested_last(_named("regions", regions, ["background"], outlines_of))
-    removed = {name: united(parts) for name, parts in _named("holes", holes, ["outer"], outlines_of).items()}
-    paths = _named("screens", screens, ["outer", *removed], paths_of)
-    frame = outline_of("domain", domain)
-    outlines = [frame, *removed.values(), *(outline for _, outline in layers)]
-    names = ["background", *dict.fromkeys(name for name, _ in layers)]
-    region_of_cover = np.array([*(names.index(name) for name, _ in layers), 0])
-    levels = checks.whole("corner_levels", corner_levels)
-    caps = _caps(size, names, frame)
-    stacks = [[frame], list(removed.values()), [outline for _, outline in layers]]
-
-    def label(points: Complex[ndarray, " n"], strokes: list[Stroke]) -> Int[ndarray, " n"]:
-        domain_part, hole, layer = covers_of(stacks, strokes, points)
-        return np.where((domain_part == 0) & (hole < 0), region_of_cover[layer], -1)
-
-    strokes = [stroke.tagged(tag) for tag, outline in enumerate(outlines) for stroke in outline.strokes]
-    for tag, own in enumerate(paths.values(), start=len(outlines)):
-        strokes += [stroke.tagged(tag, screen=True) for path in own for stroke in path.strokes]
-    result = fill_with_collars(Drawing(strokes, NO_DIVIDERS, label), caps)
-    cells = {name: np.flatnonzero(result.labels == index) for index, name in enumerate(names)}
-    edges = _boundaries(result, ["outer", *removed], dict(enumerate(paths, start=len(outlines))))
-    for kind, groups, given in (("regions", cells, names[1:]), ("holes", edges, removed), ("screens", edges, paths)):
-        for name in given:
-            if not len(groups[name]):
-                raise InputError(f"{kind}[{name!r}] lies outside the domain, or other shapes hide it.")
-    if isinstance(domain, Rectangle):
-        edges |= {name: side for name, side in _sides(result.grid, edges["outer"], domain).items() if name not in edges}
-    cells, edges = ({name: own for name, own in groups.items() if len(own)} for groups in (cells, edges))
-    mesh = NamedGrid(result.grid, cells, edges, paths, drawn=True)
-    if not is_all_named(mesh):
-        raise too_close("A part of the boundary belongs to neither the domain nor a hole")
-    if paths:
-        warn_of_leaks(mesh.grid, {name: edges[name] for name in paths})
-    return as_mesh(_graded(mesh, levels) if levels else mesh)
+    layers, removed = (
+        _named("regions", regions, ["background"], outlines_of),
+        _named("holes", holes, ["outer"], outlines_of),
+    )
+    paths, frame = _named("screens", screens, ["outer", *removed], paths_of), outline_of("domain", domain)
+    box, levels = domain if isinstance(domain, Rectangle) else None, checks.whole("corner_levels", corner_levels)
+    sketch = Sketch(frame, box, layers, removed, paths, dict(size) if isinstance(size, Mapping) else size, levels)
+    mesh = sketch.mesh()
+    if sketch.overhangs:
+        mesh.origin = Origin(sketch, mesh.regions, mesh.boundaries)
+    return as_mesh(mesh)
 
 
 def coarsen(mesh: Mesh, size: float) -> Mesh:
@@ -142,16 +112,6 @@ def refilled(template: Template, size: float) -> tuple[NamedGrid, Int[ndarray, "
     return template.renamed(result, models[result.labels]), models[result.labels]
 
 
-def _graded(mesh: NamedGrid, levels: int) -> NamedGrid:
-    from .refine import MAX_LEVELS, refine  # most meshes do without it, and it is slow to import
-
-    if levels > MAX_LEVELS:
-        raise InputError(f"corner_levels must be at most {MAX_LEVELS}, got {levels}.")
-    template = Template(mesh)
-    corners = [corner for corner in corners_of(mesh.grid, template.fixed) if not corner.benign]
-    return refine(template, corners=dict.fromkeys(corners, levels))[0]
-
-
 def _named(
     argument: str, shapes: Mapping[str, Any] | None, taken: list[str], read: Callable[[str, Any], list[Outline]]
 ) -> dict[str, list[Outline]]:
@@ -162,35 +122,3 @@ def _named(
         if name in shapes:
             raise InputError(f"{argument}: the name {name!r} is taken; choose another.")
     return {name: read(f"{argument}[{name!r}]", shape) for name, shape in shapes.items()}
-
-
-def _nested_last(regions: dict[str, list[Outline]]) -> list[tuple[str, Outline]]:
-    """The shapes from the bottom up. Those under one name may lie at several depths, as the rings of a target do."""
-    named = [(name, part) for name, parts in regions.items() for part in parts]
-    depths = depths_of([part for _, part in named]) if len(regions) > 1 else [0] * len(named)
-    stack = [(depth, *entry) for depth, entry in zip(depths, named, strict=True)]
-    levels = groupby(sorted(stack, key=lambda entry: entry[0]), key=lambda entry: entry[:2])
-    return [(name, united([part for *_, part in entries])) for (_, name), entries in levels]
-
-
-def _boundaries(result: Cells, walls: list[str], screens: dict[int, str]) -> dict[str, Int[ndarray, " edges"]]:
-    """The edges of each wall and screen, from their tags. Where a screen runs along a wall, the wall counts."""
-    rim = result.grid.boundary_edges
-    edges = {name: rim[result.tags[rim] == tag] for tag, name in enumerate(walls)}
-    return edges | {name: np.setdiff1d(list(result.screens.get(tag, ())), rim) for tag, name in screens.items()}
-
-
-def _sides(grid: Grid, outer: Int[ndarray, " n"], box: Rectangle) -> Groups:
-    x, y = np.moveaxis(checks.as_xy(grid.vertices[grid.edges[outer]]), -1, 0)
-    nearest = np.abs([x - box.xmin, x - box.xmax, y - box.ymin, y - box.ymax]).max(axis=2).argmin(axis=0)
-    return {name: outer[nearest == index] for index, name in enumerate(("left", "right", "bottom", "top"))}
-
-
-def _caps(size: Any, names: list[str], frame: Outline) -> Float[ndarray, " regions"]:
-    default = frame.width / 4
-    if not isinstance(size, Mapping):
-        return np.full(len(names), default if size is None else checks.positive("size", size))
-    for name in size:
-        if name not in names:
-            raise unknown_name("size", "region", name, names)
-    return np.array([checks.positive(f"size[{name!r}]", size.get(name, default)) for name in names])

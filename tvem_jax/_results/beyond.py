@@ -1,0 +1,150 @@
+"""What a solution is beyond its periodic and straight radiating sides: its orders, and its far field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Complex, Float, Inexact, Int
+from numpy import ndarray
+
+from tvem_jax._problem.fields import Field, along, gradients_of, values_of
+from tvem_jax._problem.strata import Stack, lit
+from tvem_jax._spaces.sides.channels import channels_at
+from tvem_jax._spaces.sides.faces import faces_of
+from tvem_jax._spaces.sides.modes import Modes
+from tvem_jax._support.errors import InputError
+from tvem_jax._system.boundary.outlet import Leaving, Outlet
+from tvem_jax._system.incident.incoming import Incoming
+from tvem_jax._system.incident.poles import traces_of
+from tvem_jax._system.system import System
+from tvem_jax.mesh._geometry.named import NamedGrid
+
+if TYPE_CHECKING:
+    import xarray
+
+_GRAZING = 1e-9  # radians, by which a direction along the layers is lifted into its half-space
+_AT_ONCE = 256  # directions
+
+
+@dataclass(frozen=True, eq=False)
+class Outflow:
+    """Through one section: the propagating modes, and the field at the nodes of a quadrature rule."""
+
+    edges: Int[ndarray, " edges"]
+    modes: Modes
+    amplitudes: Complex[ndarray, " modes"]  # at the section; NaN if they are not known
+    points: Complex[ndarray, " nodes"]
+    weights: Inexact[ndarray, " nodes"]  # over the density
+    traces: Complex[ndarray, "2 nodes"]  # the values and outward derivatives, without a source's free field
+
+
+@dataclass(frozen=True, eq=False)
+class HalfSpace:
+    """The endless layer at one `end` of a stack that is the same on both sides of the box."""
+
+    stack: Stack
+    end: int
+    sections: Int[ndarray, " n"]  # that a wave from there reaches
+
+    @property
+    def normal(self) -> complex:
+        return self.stack.tangent * (2 * self.end - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Beyond:
+    outflows: Sequence[Outflow]
+    half_spaces: Sequence[HalfSpace]  # none unless they account for all sides of an open box
+    incident_power: float  # NaN unless modes bring it
+
+    def orders(self, mesh: NamedGrid, side: str) -> xarray.Dataset:
+        import xarray
+
+        modes = [own.modes for own in self.outflows]
+        channels = channels_at("orders", side, mesh, [own.edges for own in self.outflows], modes)
+        amplitudes = np.array([self.outflows[index].amplitudes[mode] for index, mode in channels.values()], complex)
+        if np.isnan(amplitudes).any():
+            raise InputError("orders cannot tell a guide's modes from an incident Field; send in GuidedMode(side).")
+        powers = np.array([modes[index].powers[mode] for index, mode in channels.values()]) * np.abs(amplitudes) ** 2
+        amplitudes /= np.array([modes[index].delays[mode] for index, mode in channels.values()], complex)
+        columns = {"amplitude": amplitudes, "efficiency": powers / (self.incident_power or np.nan), "power": powers}
+        variables = {name: ("order", column) for name, column in columns.items()}
+        return xarray.Dataset(variables, {"order": np.array(list(channels), int)})
+
+    def require_half_spaces(self, caller: str) -> None:
+        if not self.half_spaces:
+            raise InputError(
+                f"{caller} needs a Radiating() circle, or an open box with the same layers through two opposite sides "
+                "and none through the others. For a grating, a duct or other guides, use orders or flux."
+            )
+
+    def far_field(self, angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
+        """By reciprocity: Green's identity with the plane wave that comes from each direction."""
+        directions = np.exp(1j * np.ravel(angles))
+        leans = (directions[:, None] / np.array([space.normal for space in self.half_spaces])).real
+        pattern = np.zeros(len(directions), complex)
+        for index, space in enumerate(self.half_spaces):
+            k = space.stack.k[-space.end]
+            if k.imag and len(space.stack.k) > 1:  # nothing gets far in it
+                continue
+            chosen = np.flatnonzero((leans.argmax(axis=1) == index) & (leans[:, index] > -1e-14))
+            for own in np.array_split(chosen, -(-len(chosen) // _AT_ONCE)) if len(chosen) else ():
+                lifted = directions[own] + space.normal * (_GRAZING - leans[own, index]).clip(0)
+                pattern[own] = self._paired(space, -lifted) * np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * k)
+        return pattern.reshape(np.shape(angles))[()]
+
+    def _paired(self, space: HalfSpace, directions: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
+        waves, total = lit(space.stack, space.end, directions), np.zeros(len(directions), complex)
+        for outflow in (self.outflows[index] for index in space.sections):
+            (values, dx, dy), normal = waves.parts(outflow.points), outflow.modes.shapes.stack.normal
+            own_values, own_slopes = outflow.traces * outflow.weights
+            total += (dx * normal.real + dy * normal.imag) @ own_values - values @ own_slopes
+        return total * space.stack.densities[-space.end]
+
+    def scattered_power(self, background: Field) -> float:
+        """What the field less `background` carries out through all sections."""
+        total = 0.0
+        for outflow in self.outflows:
+            slopes = along(gradients_of(background, outflow.points), np.array(outflow.modes.shapes.stack.normal))
+            values, slopes = outflow.traces - [values_of(background, outflow.points), slopes]
+            total += float(np.vdot(values, slopes * outflow.weights).imag)
+        return total
+
+
+def beyond_of(system: System, incoming: Incoming | None, leaving: Sequence[Leaving]) -> Beyond:
+    outflows, power = [], incoming.arrival.power if incoming and incoming.arrival else np.nan
+    given = incoming.source if incoming and isinstance(incoming.source, Field) else None
+    for outlet, (panels, traces, amplitudes, _) in zip(system.boundary.outlets, leaving, strict=True):
+        own = outlet.modes.propagating
+        modes, amplitudes = outlet.modes.only(own), amplitudes[own]
+        if given and outlet.section.closed:
+            outgoing, arriving = _both_ways(outlet, given)
+            amplitudes, power = amplitudes + outgoing, np.nansum([power, modes.powers @ np.abs(arriving) ** 2])
+        elif given:
+            amplitudes = amplitudes * np.nan
+        if incoming:
+            traces = traces + traces_of(incoming.lifted, panels) - traces_of(incoming.radiated, panels)
+        weights = (panels.weights / panels.density[:, None]).ravel()
+        outflows.append(Outflow(panels.edges, modes, amplitudes, panels.points.ravel(), weights, traces.reshape(2, -1)))
+    return Beyond(outflows, _half_spaces(system), float(power))
+
+
+def _both_ways(outlet: Outlet, field: Field) -> Complex[ndarray, "2 modes"]:
+    """The amplitudes of the propagating modes in a field that go out, and that come in."""
+    panels, own = outlet.tested.panels, outlet.modes.propagating
+    traces = values_of(field, panels.points), along(gradients_of(field, panels.points), panels.normals)
+    values, slopes = (np.einsum("pm,pmw->w", outlet.moments(trace), outlet.analysis[..., own]) for trace in traces)
+    return (values + np.array([[1], [-1]]) * slopes / (1j * outlet.modes.shapes.along[own])) / 2
+
+
+def _half_spaces(system: System) -> list[HalfSpace]:
+    sides, domain, spaces = system.space.sides, system.space.domain, []
+    for face in faces_of(sides, domain):
+        if face.level:
+            sections = np.array([index for index in (face.entry, *face.flanks, face.exit) if index >= 0])
+            spaces.append(HalfSpace(sides.sections[face.flanks[0]].stack(domain), face.end, sections))
+    reached = {index for space in spaces for index in space.sections.tolist()}
+    return spaces if all(own.closed or index in reached for index, own in enumerate(sides.sections)) else []

@@ -1,0 +1,73 @@
+"""Users' names and numbers for the modes that propagate through radiating sides."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+from numpy import ndarray
+
+from tvem_jax._support.checks import show_point
+from tvem_jax._support.errors import InputError, listing, unknown_name
+from tvem_jax.mesh._geometry.named import NamedGrid
+from tvem_jax.mesh._geometry.opposites import outward_normals
+
+from .modes import Modes
+
+
+class Channel(NamedTuple):
+    section: int
+    mode: int
+
+
+def channels_at(
+    caller: str, side: str, mesh: NamedGrid, sections: Sequence[Int[ndarray, " edges"]], modes: Sequence[Modes]
+) -> dict[int, Channel]:
+    """By number. Where walls divide a side, the modes of all parts are counted together, in descending order of β."""
+    if not isinstance(side, str) or side not in mesh.boundaries:
+        raise unknown_name(caller, "side", side, mesh.boundaries)
+    if not (own := _sections_in(mesh, side, sections)):
+        sides = [name for name in mesh.boundaries if _sections_in(mesh, name, sections)]
+        raise InputError(
+            f"{caller}: {side!r} is not one straight side with Radiating(). Such sides are {listing(sides)}; "
+            "mesh.with_boundaries names others."
+        )
+    channels = [Channel(index, mode) for index in own for mode in modes[index].propagating.tolist()]
+    if len(own) == 1:
+        return {int(modes[index].numbers[mode]): Channel(index, mode) for index, mode in channels}
+    return dict(
+        enumerate(sorted(channels, key=lambda one: -round(_speed(modes, one) / _speed(modes, channels[0]), 10)))
+    )
+
+
+def _speed(modes: Sequence[Modes], channel: Channel) -> float:
+    return float(abs(modes[channel.section].shapes.along[channel.mode].real))
+
+
+def _sections_in(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " edges"]]) -> list[int]:
+    """Those that the name meets, in order along the side; but none if they face different ways."""
+    own = [index for index, edges in enumerate(sections) if np.isin(edges, mesh.boundaries[name]).any()]
+    longest = np.array([sections[index][mesh.grid.lengths[sections[index]].argmax()] for index in own], int)
+    normals, places = outward_normals(mesh.grid, longest), mesh.grid.vertices[mesh.grid.edges[longest]].mean(axis=1)
+    if len(own) and np.abs(normals - normals[0]).max() < 1e-3:
+        tangent = 1j * normals[0] * np.sign((1j * normals[0] * np.exp(-0.01j)).real)
+        return [own[place] for place in np.argsort((places / tangent).real)]
+    return []
+
+
+def sides_with_modes(mesh: NamedGrid, sections: Sequence[Int[ndarray, " edges"]], modes: Sequence[Modes]) -> list[str]:
+    """Names that together cover each section with a propagating mode once. The narrowest names are preferred."""
+    waiting, chosen = {index for index, own in enumerate(modes) if len(own.propagating)}, []
+    for name in sorted(mesh.boundaries, key=lambda name: mesh.grid.lengths[mesh.boundaries[name]].sum()):
+        own = {index for index in _sections_in(mesh, name, sections) if len(modes[index].propagating)}
+        if own and own <= waiting:
+            chosen.append(name)
+            waiting -= own
+    if waiting:
+        place = mesh.grid.vertices[mesh.grid.edges[sections[min(waiting)]]].mean()
+        raise InputError(
+            f"The port at {show_point(place)} has no name of its own; give it one by mesh.with_boundaries."
+        )
+    return [name for name in mesh.boundaries if name in chosen]

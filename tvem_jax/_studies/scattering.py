@@ -1,0 +1,90 @@
+"""Scattering matrices."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tvem_jax._problem.fields import GuidedMode
+from tvem_jax._problem.model import Model
+from tvem_jax._problem.problem import Problem, model_of
+from tvem_jax._spaces.compounds.setting import Setting
+from tvem_jax._spaces.domain import domain_of
+from tvem_jax._spaces.options import Options
+from tvem_jax._spaces.sides.channels import channels_at, sides_with_modes
+from tvem_jax._spaces.sides.seams import bloch_of, stitched
+from tvem_jax._spaces.sides.sides import rough_sides
+from tvem_jax._support.errors import InputError
+
+from .factored import Factored
+from .tolerance.adaptive import adapt
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
+    """How each mode that can come in is shared out among those that can leave. One factorisation serves them all.
+
+    The modes are the propagating ones of all ducts, slab guides and gratings at the `Radiating` sides. Their amplitudes
+    are scaled so that their squared moduli are powers. So the matrix is unitary if nothing is absorbed or radiated.
+
+    Args:
+        problem: A `Problem`. Its boundary data is left out, and so is its incident field, except that a `PlaneWave`
+            sets a grating's Bloch vector.
+        **options: Those of `solve`, such as `tol` or `degree`.
+
+    Returns:
+        A complex `xarray.DataArray` over `outgoing` and `incoming`. Its labels are a side and an order, such as
+        `"left 0"`, which are also the coordinates `outgoing_side`, `outgoing_order` and so on.
+
+    Example:
+        A duct of length 2 only delays its plane mode.
+
+        >>> sides = {"left": tv.Radiating(), "right": tv.Radiating(), "bottom": tv.Neumann(), "top": tv.Neumann()}
+        >>> matrix = tv.scattering_matrix(tv.Problem(tv.mesh.rectangle(2, 2), 1, sides), degree=8)
+        >>> print(f"{matrix.sel(outgoing='right 0', incoming='left 0').item():.3f}")
+        -0.416+0.909j
+    """
+    import xarray
+
+    checked = Options.from_keywords("scattering_matrix", options)
+    model, modes = _prepared(model_of(problem), checked)
+    models = [replace(model, incident=mode) for mode in modes]
+    results = adapt(models, checked)[1] if checked.degree is None else Factored(models[0], checked).solve(models)
+    columns = []
+    for result in results:
+        assert result.beyond is not None
+        sides = dict.fromkeys(mode.side for mode in modes)
+        orders = [result.beyond.orders(result.expansion.domain.mesh, side) for side in sides]
+        columns.append(
+            np.concatenate([np.sign(own.amplitude.values) * np.sqrt(np.abs(own.efficiency.values)) for own in orders])
+        )
+    coordinates: dict[str, Any] = {}
+    for axis in ("outgoing", "incoming"):
+        coordinates[axis] = [f"{mode.side} {mode.number}" for mode in modes]
+        coordinates[f"{axis}_side"] = axis, [mode.side for mode in modes]
+        coordinates[f"{axis}_order"] = axis, [mode.number for mode in modes]
+    return xarray.DataArray(np.transpose(columns), coordinates, ("outgoing", "incoming"), name="S")
+
+
+def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode]]:
+    """Without data and with its Bloch vector fixed; and all modes that can come in."""
+    setting = Setting(model, stitched(domain_of(model, options.cut), model))
+    around, mesh = rough_sides(setting).around(setting), setting.domain.mesh
+    edges = [section.edges for section in around.sides.sections]
+    modes = [
+        GuidedMode(side, number)
+        for side in sides_with_modes(mesh, edges, around.modes)
+        for number in channels_at("scattering_matrix", side, mesh, edges, around.modes)
+    ]
+    if not modes:
+        raise InputError(
+            "scattering_matrix finds no mode that propagates. It needs Radiating() on a straight side of a duct, a "
+            "slab guide or a grating, and a frequency above the cut-off there."
+        )
+    bloch = bloch_of(setting)
+    laws = tuple(replace(law, data=0, bloch=bloch if law.periodic and bloch else law.bloch) for law in model.conditions)
+    return replace(model, conditions=laws), modes
