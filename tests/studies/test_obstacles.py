@@ -117,7 +117,12 @@ def test_the_scattering_cross_section_of_a_disc():
 @pytest.mark.parametrize(
     ("mesh", "k", "boundary", "message"),
     [
-        (cartesian, 1, tv.Radiating(), r"exactly circular boundary.*Use Absorbing\(\)"),
+        (
+            lambda: tv.mesh.from_shapes(tv.Curve(lambda t: 2 * np.cos(t) + 1j * np.sin(t))),
+            1,
+            tv.Radiating(),
+            r"exactly circular boundary.*Use Absorbing\(\)",
+        ),
         (lambda: tv.mesh.from_shapes(RING[:-1]), 1, tv.Radiating(), "exactly circular"),
         (lambda: disc_mesh(hole=True), 1, {"outer": tv.Absorbing(), "disc": tv.Radiating()}, "with the domain inside"),
         (

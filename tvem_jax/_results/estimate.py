@@ -14,7 +14,7 @@ from tvem_jax._support.errors import AccuracyWarning, warn
 from tvem_jax._system.linear.duals import Duals
 
 from .expansion import Expansion
-from .integrals import cell_squares
+from .integrals import rough_squares
 from .jumps import SCANNED, Outside, jump_squares
 
 # Fitted on closed forms and on converged solves, to make the estimate a few times the error.
@@ -42,7 +42,8 @@ def estimate_of(
 ) -> Estimate:
     """`offsets` are those of the lifted poles."""
     domain, grid, waves = expansion.domain, expansion.domain.grid, expansion.waves
-    intensities = _mean_squares(expansion)
+    orders = np.full(grid.n_cells, 3 if grid.n_cells > 16 else 6)
+    intensities = np.abs(rough_squares(expansion, np.ones(grid.n_cells, bool), orders)[0] / grid.areas)
     jumps = grid.over_sides(np.add, jump_squares(expansion, model, outside)[grid.side_edge])
     local = jumps / waves.stiffness  # a jump reaches about 1/s into each cell beside it
     norm = float(intensities @ grid.areas) or float(local.sum())  # the loads may have missed all data
@@ -82,20 +83,6 @@ def _rounding(expansion: Expansion, resonance_distance: float) -> float:
     k = np.abs(waves.k)
     stiffness = np.average(waves.stiffness / (k**2 * grid.radii), weights=grid.areas * waves.lit)
     return float(1e-15 + k.max() * grid.rounding + 2e-16 * stiffness / resonance_distance)
-
-
-def _mean_squares(expansion: Expansion) -> Float[ndarray, " cells"]:
-    """In compounds, from the vertices: the waves cost far more to evaluate in between."""
-    grid, waves = expansion.domain.grid, expansion.waves
-    orders = np.full(grid.n_cells, 3 if grid.n_cells > 16 else 6)
-    means = np.abs(cell_squares(expansion, waves.plain, orders)[0] / grid.areas)
-    cells, points = grid.side_cell, grid.vertices[grid.corners]
-    if len(sides := np.flatnonzero(~waves.plain[cells] & (points != waves.centres[cells]))):
-        squares = np.abs(expansion.smooth(cells[sides], points[sides])[0]) ** 2
-        means += np.bincount(cells[sides], squares, grid.n_cells) / np.bincount(cells[sides], None, grid.n_cells).clip(
-            1
-        )
-    return means
 
 
 def _averaging_squares(domain: Domain) -> Float[ndarray, " cells"] | float:

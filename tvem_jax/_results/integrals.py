@@ -70,6 +70,20 @@ def cell_squares(
     return squares
 
 
+def rough_squares(
+    expansion: Expansion, cells: Bool[ndarray, " cells"], orders: Int[ndarray, " cells"]
+) -> Float[ndarray, "2 cells"]:
+    """Like `cell_squares`; but in compounds from the vertices, since the waves cost far more in between."""
+    grid, waves = expansion.domain.grid, expansion.waves
+    squares = cell_squares(expansion, cells & waves.plain, orders)
+    owners, points = grid.side_cell, grid.vertices[grid.corners]
+    if len(sides := np.flatnonzero((cells & ~waves.plain)[owners] & (points != waves.centres[owners]))):
+        parts, owners = np.abs(expansion.smooth(owners[sides], points[sides], 3)) ** 2, owners[sides]
+        shares = (grid.areas / np.bincount(owners, None, grid.n_cells).clip(1))[owners]
+        squares += [np.bincount(owners, shares * part, grid.n_cells) for part in (parts[0], parts[1] + parts[2])]
+    return squares
+
+
 def resolving_panels(
     expansion: Expansion, edges: Int[ndarray, " n"], cells: Int[ndarray, " n"], spare_nodes: int = 0
 ) -> Panels:

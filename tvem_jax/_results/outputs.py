@@ -20,7 +20,7 @@ from tvem_jax.mesh._geometry.grid import Grid
 from .beyond import Beyond
 from .estimate import Estimate
 from .expansion import Expansion
-from .integrals import cell_squares
+from .integrals import rough_squares
 from .power import Power, cell_losses, lost_at, outflow
 
 # Fitted on discs of many sizes and materials, to make the models a few times the error.
@@ -148,7 +148,9 @@ def steering_outputs(
             yield power_output(expansion, outflow(expansion, circle_edges(expansion, outgoing)), size)
     domain = expansion.domain
     if (lossy := domain.lossy & expansion.waves.lit).any():
-        losses, sensitivities, energies = cell_losses(expansion, cell_squares(expansion, lossy, np.full(len(lossy), 4)))
+        losses, sensitivities, energies = cell_losses(
+            expansion, rough_squares(expansion, lossy, np.full(len(lossy), 4))
+        )
         media = distinct_rows(domain.traits)[1]
         # Scaled so that the media count alike, whatever their shares of the loss.
         shares = np.abs(np.bincount(media, losses))[media].clip(1e-300)

@@ -109,7 +109,8 @@ def _plot_orders(result: Result, ax: Axes | None) -> Axes:
         raise InputError("plot('orders') needs Radiating() on a straight side: of a grating, a duct or a slab guide.")
     mesh, ax = result.expansion.domain.mesh, ax or new_axes()
     sides = sides_with_modes(mesh, [own.edges for own in beyond.outflows], [own.modes for own in beyond.outflows])
-    quantity, labels = "efficiency" if beyond.incident_power > 0 else "power", []
+    quantity = "efficiency" if beyond.incident_power > 0 else "power"
+    labels: list[str] = []
     for side in sides:
         orders = beyond.orders(mesh, side)
         ax.bar(len(labels) + np.arange(orders.order.size), orders[quantity])

@@ -32,7 +32,7 @@ class Side(NamedTuple):
 def with_copies(parts: Sequence[Outline], cell: shapely.Geometry, sides: Sequence[Side]) -> list[Outline]:
     """The parts under one name, and those of their copies in other periods that come into the cell and are missing.
 
-    A part that overlaps its own copy is a layer that was drawn generously, and is just cut off.
+    Where a part overlaps its own copy, it is a layer that was drawn generously, and is just cut off.
     """
     found = list(parts)
     for part in parts:
@@ -40,9 +40,9 @@ def with_copies(parts: Sequence[Outline], cell: shapely.Geometry, sides: Sequenc
         if shapely.covers(cell, part.polygon):
             continue
         inside = shapely.buffer(cell, -1e-6 * slack)
-        for shift in _shifts(sides):
+        for shift in _shifts(part, sides):
             copy = _moved(part.polygon, shift)
-            if not copy.intersects(inside) or copy.intersection(part.polygon).area > 1e-9 * copy.area:
+            if not copy.intersects(inside):
                 continue
             entries = [
                 own + side.shift * (lean > 0) for side in sides for own in side.segments if (lean := _lean(side, shift))
@@ -53,9 +53,12 @@ def with_copies(parts: Sequence[Outline], cell: shapely.Geometry, sides: Sequenc
     return found
 
 
-def _shifts(sides: Sequence[Side]) -> list[complex]:
+def _shifts(part: Outline, sides: Sequence[Side]) -> list[complex]:
     shifts, reach = np.array([side.shift for side in sides]), range(-_FARTHEST, _FARTHEST + 1)
     basis = np.append(shifts[0], shifts[np.abs(np.sign(shifts / shifts[0]).imag) > 1e-3][:1])
+    size = shapely.area if part.polygon.area else shapely.length
+    overlaps = size([part.polygon.intersection(_moved(part.polygon, shift)) for shift in basis])
+    basis = basis[overlaps <= 1e-9 * size(part.polygon)]
     return sorted((complex(basis @ steps) for steps in product(reach, repeat=len(basis)) if any(steps)), key=abs)
 
 
