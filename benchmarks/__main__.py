@@ -5,6 +5,7 @@ from .harness import run_scripts
 SCRIPTS = (
     "devices",
     "many_rods",
+    "gratings",
     "large_system",
     "paper_kernels",
     "ngsolve_race",

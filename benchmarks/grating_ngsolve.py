@@ -54,7 +54,11 @@ LADDERS = {
     key: [[s._replace(threads=threads) for s in ladder] for ladder in ladders for threads in (False, True)]
     for key, ladders in _TUNED.items()
 }
-REFERENCES = {"metal": Settings(13, 0.3, 0.15, 10, 0.17, 0.5, 0.25), "dielectric": Settings(12, 0.6, 0.2, 2)}
+REFERENCES = {
+    "metal": Settings(13, 0.3, 0.15, 10, 0.17, 0.5, 0.25),
+    "dielectric": Settings(12, 0.6, 0.2, 2),
+    "spectrum": Settings(8, 0.4, 0.2, 5, 0.12, 1, 0.17, 1),
+}
 
 
 def _mesh(g: Grating, s: Settings) -> tuple[Any, np.ndarray, np.ndarray]:

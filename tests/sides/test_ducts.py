@@ -90,6 +90,19 @@ def test_a_duct_of_two_media_with_an_obstacle_is_unitary():
     assert np.abs(matrix - matrix.T).max() < 1e-9
 
 
+@pytest.mark.parametrize("metal", [-400, -400 + 1e-9j])
+def test_twin_channels_that_a_metal_parts_each_keep_their_mode(metal):
+    mesh = tv.mesh.rectangle(4, 8, (0, -1, 1, 1)).with_regions(
+        metal=lambda x: abs(x[:, 1]) < 0.5, air=lambda x: abs(x[:, 1]) > 0.5
+    )
+    problem = tv.Problem.optical(
+        mesh, 2.5, {"air": 1, "metal": metal}, DUCT, polarization="Hz", incident=tv.GuidedMode("left")
+    )
+    u = tv.reference.solve(problem, 20)
+    assert u.orders("right").efficiency.values == pytest.approx([1, 0], abs=1e-7)
+    assert np.abs(u([(0.5, -1), (0.5, 1)])).round(1).tolist() == [1, 0]
+
+
 def test_a_source_in_a_duct_has_its_modal_series():
     u = tv.solve(tv.Problem(tv.mesh.rectangle(2, 2), 2, DUCT, incident=tv.PointSource((0.8, 0.3))), tol=1e-7)
     points, across = random_points(30) * [0.7, 1], np.arange(200) * np.pi / 2

@@ -74,9 +74,7 @@ def test_derivatives_follow_the_media_through_the_open_sides(make, region):
         return tv.solve(replace(problem, k=problem.k | {region: k}, density=densities), 12)(POINTS)
 
     for column, step in enumerate(1e-3 * np.eye(2)):
-        assert (
-            distance(np.array(slopes)[:, column], (solved(*(point + step)) - solved(*(point - step))) / 2e-3) < 1e-3
-        )
+        assert distance(np.array(slopes)[:, column], (solved(*(point + step)) - solved(*(point - step))) / 2e-3) < 1e-3
 
 
 def test_a_sweep_over_angles_and_frequencies_agrees_with_single_solves():

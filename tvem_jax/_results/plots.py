@@ -20,7 +20,7 @@ from tvem_jax.mesh._plot import add_colour_bar, colour_cells, draw_edges, interf
 
 from .result import Result
 
-_MOST_PERIODS = 20
+_MOST_PERIODS, _MOST_LABELS = 20, 24
 _PARTS: dict[str, tuple[Callable[..., np.ndarray], str, str]] = {
     "real": (np.real, "RdBu_r", "Re {}"),
     "imag": (np.imag, "RdBu_r", "Im {}"),
@@ -115,7 +115,8 @@ def _plot_orders(result: Result, ax: Axes | None) -> Axes:
         orders = beyond.orders(mesh, side)
         ax.bar(len(labels) + np.arange(orders.order.size), orders[quantity])
         labels += [f"{side} {order}" for order in orders.order.values]
-    ax.set_xticks(range(len(labels)), labels, rotation=90 * (len(labels) > 6), parse_math=False)
+    step = 1 + len(labels) // _MOST_LABELS
+    ax.set_xticks(range(0, len(labels), step), labels[::step], rotation=90 * (len(labels) > 6), parse_math=False)
     ax.set(xlabel="side and order", ylabel=quantity)
     return ax
 

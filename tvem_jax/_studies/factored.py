@@ -14,14 +14,15 @@ from tvem_jax._support.progress import Status
 
 from .operator import Operator, new_stopwatch, operator_of
 from .tolerance.adaptive import adapt, is_accurate
+from .tolerance.memory import Memory
 
 
 class Factored:
-    def __init__(self, model: Model, options: Options, operator: Operator | None = None) -> None:
+    def __init__(self, model: Model, options: Options, operator: Operator | None = None, memory: Memory | None = None) -> None:
         self.model, self.options = model, options
         self._first: Result | None = None
         if operator is None and options.degree is None:
-            operator, (self._first,) = adapt([model], options)
+            operator, (self._first,) = adapt([model], options, memory)
         self.operator = operator or _fixed_operator(model, options)
 
     def solve(self, models: Sequence[Model]) -> list[Result]:

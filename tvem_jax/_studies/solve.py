@@ -73,7 +73,7 @@ def factorize(problem: Problem, degree: Degree | None = None, **options: Any) ->
     """Do the costly part of a solve once, to reuse it for many incident fields or boundary data.
 
     Args:
-        problem: A `Problem`. Its mesh, media and kinds of condition stay fixed.
+        problem: A `Problem`. Its mesh, media and kinds of condition stay fixed; a Bloch vector may change.
         degree: As for `solve`.
         **options: The other options of `solve`, such as `tol`.
 

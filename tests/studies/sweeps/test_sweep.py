@@ -167,3 +167,18 @@ def test_a_factorisation_serves_new_data_and_nothing_else(operators):
     assert len(operators) == 1
     with pytest.raises(tv.InputError, match="only the data may change"):
         factorization.solve(boundary={"outer": tv.Radiating(), "disc": tv.Dirichlet()})
+
+
+def test_with_a_tolerance_a_point_starts_from_the_degrees_that_the_last_one_needed(monkeypatch):
+    from tvem_jax._studies.tolerance import adaptive
+
+    made, make = [], adaptive.operator_of
+    monkeypatch.setattr(adaptive, "operator_of", lambda *arguments: made.append(1) or make(*arguments))
+    mesh, near = tv.mesh.rectangle(3, 3), tv.PointSource((1.4, 0.2))
+
+    def build(k):
+        return tv.Problem(mesh, k, tv.Impedance(near.field(k)))
+
+    results = tv.sweep(build, {"k": np.linspace(3, 3.3, 8)}, lambda u: {"estimate": u.estimate}, tol=1e-5)
+    assert (results.estimate < 1e-5).all()
+    assert 8 < len(made) <= 12

@@ -19,6 +19,7 @@ from tvem_jax.mesh._geometry.weld import lowest_linked
 from .setting import Setting
 
 _OF_DISTANCE = 0.88  # the farthest that a compound reaches, over the distance to where the field is singular
+_OF_DISTANCE_FOR_PEBBLES = 0.96  # every collar, since its sectors do badly as plain cells
 _OF_SOURCE_DISTANCE = 0.6
 _BEHIND_BARRIERS = 1.1  # that distance, over the one to a wall or an interface that is no circle
 _OF_PEBBLE = 0.9  # of its radius, how far out its singularities are taken to lie
@@ -59,12 +60,13 @@ def _discs(setting: Setting) -> list[Disc]:
                 rates[disc], _OF_PEBBLE * pebble.radius / _nearest(grid, ring, circles.edges[rim], pebble)
             )
     claims = np.zeros(grid.n_cells, int)
-    for ring, rate in zip(rings, rates.tolist(), strict=True):
-        claims[ring] += rate < _OF_DISTANCE
+    roomy = rates < [_OF_DISTANCE_FOR_PEBBLES if circles.pebbles[rim] else _OF_DISTANCE for rim in rims]
+    for ring, is_roomy in zip(rings, roomy.tolist(), strict=True):
+        claims[ring] += is_roomy
     cells_of = _grouped(bodies)
     discs = []
-    for nest, ring, reach, rate in zip(nests, rings, reaches.tolist(), rates.tolist(), strict=True):
-        if rate < _OF_DISTANCE and claims[ring].max() == 1:
+    for nest, ring, reach, rate, is_roomy in zip(nests, rings, reaches.tolist(), rates.tolist(), roomy, strict=True):
+        if is_roomy and claims[ring].max() == 1:
             walled = circles.inside[nest[0]] < 0
             layers = [cells_of[bodies[circles.inside[circle]]] for circle in nest[int(walled) :]]
             bounds = [0.0] * (not walled) + circles.radii[nest].tolist() + [reach]

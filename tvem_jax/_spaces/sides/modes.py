@@ -13,7 +13,7 @@ from tvem_jax._problem.strata import Stack, Strata
 from tvem_jax._support.polynomials import gauss
 from tvem_jax._support.ragged import round_up
 
-from .profiles import profiles_of
+from .profiles import UNDAMPED, profiles_of
 
 _SPARE_MODES = 12
 _AT_CUT_OFF = 2e-15  # of k², within which rounding alone decides the sign of β²
@@ -68,7 +68,7 @@ def modes_of(stack: Stack, reach: float) -> Modes:
         shapes = shapes.scaled(factors)
     norms, squares = _integrals(shapes)
     # Where densities change sign, a mode may carry its power against its phase.
-    backward = (shapes.along.imag == 0) & ((shapes.along * squares).real < 0)
+    backward = (np.abs(shapes.along.imag) <= UNDAMPED * shapes.along.real) & ((shapes.along * squares).real < 0)
     shapes = replace(shapes, along=np.where(backward, -shapes.along, shapes.along))
     powers = (shapes.along * squares).real * _propagates(shapes.along)
     return Modes(np.arange(len(norms)), shapes, shapes, norms, powers, np.ones_like(norms))

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Inexact, Int
+from jaxtyping import Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from tvem_jax._problem.strata import Stack, Strata
@@ -18,6 +18,8 @@ from .layers import Layers
 _WEAKEST = 1e-3  # a guided mode's rate of decay in the cladding, over the largest k
 _RATIO = 1.4  # between the rates that successive layers of a tail take exactly; the error is exp(-π²/log of it)
 _PLASMONS = 6  # times the largest k: how fast modes may vary where densities change sign
+_SAME = 1e-12  # of the largest β²
+UNDAMPED = 1e-7  # Im β over Re β, below which the flow of power tells which way a mode goes
 _SPURIOUS = 1e-6  # the misfit from which an eigenvector is no mode
 
 
@@ -47,22 +49,23 @@ def _profiles(keyed: _Keyed, reach: float) -> tuple[Complex[ndarray, " modes"], 
         np.abs(stack.k).max() * (_PLASMONS if stack.densities.real.min() < 0 else 1) + np.abs(stack.impedances).max()
     )
     sizes = np.array([resolving_polynomials(fastest * h / 2) + int(5 * np.sqrt(steepest * h)) + 4 for h in widths])
-    squares, series = _eigenpairs(stack, sizes, steepest)
+    squares, vectors, mass, basis = _eigenpairs(stack, sizes, steepest)
     thresholds = (stack.k[[0, -1]][stack.endless] ** 2).real + (_WEAKEST * stack.k.real.max()) ** 2
     kept = np.flatnonzero(squares.real > max(0, *thresholds) if len(thresholds) else squares.real > -(reach**2))
     kept = kept[np.argsort(-squares[kept].real)]
     along = np.sqrt(squares[kept] + 0j)
-    along = np.where(along.imag < -np.abs(along.real) * 1e-12, -along, along)
+    along = np.where(along.imag < -UNDAMPED * np.abs(along.real), -along, along)
     across = np.sqrt(stack.k**2 - squares[kept, None] + 0j)
     across = np.where(across.imag < 0, -across, across)
-    amplitudes, misfits = _fitted(stack, across, series[:, kept], sizes)
+    series = basis @ _orthogonal(squares[kept], vectors[:, kept], mass, basis)[: basis.shape[1]]
+    amplitudes, misfits = _fitted(stack, across, series, sizes)
     return along[misfits < _SPURIOUS], across[misfits < _SPURIOUS], amplitudes[misfits < _SPURIOUS]
 
 
 def _eigenpairs(
     stack: Stack, sizes: Int[ndarray, " layers"], steepest: float
-) -> tuple[Inexact[ndarray, " modes"], Inexact[ndarray, "terms modes"]]:
-    """β², and the Legendre series in each layer."""
+) -> tuple[Inexact[ndarray, " n"], Inexact[ndarray, "n n"], Inexact[ndarray, "n n"], Float[ndarray, "terms some"]]:
+    """β², the eigenvectors, the mass matrix, and what takes their first entries to Legendre series in the layers."""
     from scipy.linalg import block_diag, eigh
 
     widths, weights = np.diff(stack.bounds), stack.densities[0] / stack.densities
@@ -92,7 +95,24 @@ def _eigenpairs(
         matrix = np.linalg.solve(energy * np.outer(scales, scales), mass * np.outer(scales, scales))
         inverses, vectors = np.linalg.eig(matrix if matrix.imag.any() else matrix.real)
         vectors = scales[:, None] * vectors
-    return shift - 1 / np.where(inverses == 0, 1e-200, inverses), basis @ vectors[: basis.shape[1]]
+    return shift - 1 / np.where(inverses == 0, 1e-200, inverses), vectors, mass, basis
+
+
+def _orthogonal(
+    squares: Inexact[ndarray, " modes"],
+    vectors: Inexact[ndarray, "n modes"],
+    mass: Inexact[ndarray, "n n"],
+    basis: Float[ndarray, "terms some"],
+) -> Inexact[ndarray, "n modes"]:
+    """Like guides that are far apart share their β, and rounding mixes their modes. Each gets its own again."""
+    vectors, apart = vectors.astype(complex), np.abs(np.diff(squares)) > _SAME * np.abs(squares).max(initial=0)
+    for twins in np.split(np.arange(len(squares)), np.flatnonzero(apart) + 1):
+        if len(twins) > 1:
+            series = basis @ vectors[: basis.shape[1], twins]
+            places, mixing = np.linalg.eig(np.linalg.lstsq(series, np.arange(len(series))[:, None] * series)[0])
+            vectors[:, twins] = vectors[:, twins] @ mixing[:, np.argsort(places.real)]
+    vectors /= np.sqrt(np.sum(vectors * (mass @ vectors), axis=0))
+    return 1.5 * vectors - vectors @ (vectors.T @ mass @ vectors) / 2
 
 
 def _fitted(

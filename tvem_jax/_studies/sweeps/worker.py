@@ -16,6 +16,7 @@ from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.space import space_of
 from tvem_jax._studies.factored import Factored
 from tvem_jax._studies.operator import Operator, new_stopwatch, operators_of
+from tvem_jax._studies.tolerance.memory import Memory
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, collecting_warnings
 from tvem_jax.mesh._geometry.named import NamedGrid
@@ -50,6 +51,7 @@ class Worker:
     measure: Callable[[Solution], Mapping[str, Any]]
     options: Options
     prepared: dict[int, Built | Outcome] = field(default_factory=dict)  # built ahead, to plan the order
+    _memory: Memory = field(default_factory=Memory)
     _mesh: NamedGrid | None = None
     _held: tuple[tuple[bytes, int | None], Factored, list[str]] | None = None
 
@@ -114,7 +116,7 @@ class Worker:
             if self._held is None or self._held[0] != run[0].key:
                 self._held = None  # frees the old factors before the new ones are made
                 with collecting_warnings() as notes:
-                    self._held = (run[0].key, Factored(run[0].model, self._options(run), operator), notes)
+                    self._held = (run[0].key, Factored(run[0].model, self._options(run), operator, self._memory), notes)
         except Exception as error:
             if self._options(run).degree is None and len(run) > 1:  # refinement saw the first point's data
                 yield _failure(run[0].point, error)

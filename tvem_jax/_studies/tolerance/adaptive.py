@@ -26,6 +26,7 @@ from tvem_jax._support.progress import Status
 from tvem_jax._system.linear.resonance import warn_if_singular
 
 from .layout import Layout, beside_compounds, first_layout, without_collars
+from .memory import Memory
 from .refinement import refined
 
 _SAFETY = 0.8  # the estimate must fall below this share of the tolerance
@@ -50,7 +51,7 @@ def _errors(result: Result, tol: float) -> Float[ndarray, " cells"]:
     return result.expansion.shown.gathered(errors)
 
 
-def adapt(models: Sequence[Model], options: Options) -> tuple[Operator, list[Result]]:
+def adapt(models: Sequence[Model], options: Options, memory: Memory | None = None) -> tuple[Operator, list[Result]]:
     """The first solutions that meet the tolerance, with their operator; or the best ones, with a warning.
 
     The models must have the same operator, and call for the same compounds.
@@ -59,7 +60,8 @@ def adapt(models: Sequence[Model], options: Options) -> tuple[Operator, list[Res
     find_device(options.device)
     domain = domain_of(model, options.cut)
     ill_posed = warn_if_ill_posed(model, domain)
-    layout, space = _start(model, domain, options, tol)
+    memory = memory or Memory()
+    layout, space = _start(model, domain, options, tol, memory)
     spent: Counter[str] = Counter()
     totals: list[float] = []
     reason = ""
@@ -85,6 +87,7 @@ def adapt(models: Sequence[Model], options: Options) -> tuple[Operator, list[Res
                 reason = f"the next step is too large: {error}"
                 break
     operator, results, result = best
+    memory.learn(layout, totals[-1] / tol)
     spent.update(watch.take())
     result.statistics = replace(result.statistics, timings=dict(spent))
     warn_if_singular(operator.system, operator.duals.resonance_distance)
@@ -102,7 +105,7 @@ def _progress(space: Space, totals: list[float], tol: float) -> str:
     return f"tvem: step {len(totals) + 1}, {legendre_sizes(space).sum():,} unknowns; {so_far}tol {tol:g}"
 
 
-def _start(model: Model, domain: Domain, options: Options, tol: float) -> tuple[Layout, Space]:
+def _start(model: Model, domain: Domain, options: Options, tol: float, memory: Memory) -> tuple[Layout, Space]:
     """The degrees that k·h and the tolerance call for, or the nearest to them that the limits allow."""
     evanescent = evanescent_of(model, options)
     if not (circular := options.basis_for(bool(evanescent.any())) == "circular"):
@@ -113,11 +116,13 @@ def _start(model: Model, domain: Domain, options: Options, tol: float) -> tuple[
             layout = replace(layout, domain=stitched(layout.domain, model))
             if circular and (plan := plan_for(model, layout.domain, ~layout.dark, options)):
                 layout = beside_compounds(layout, plan, tol)
+            layout = memory.applied(layout)
             return layout, _space(layout, model, options, tol, first=True)
         except TooLargeError as error:
             if tol > 0.01:
                 raise InputError(f"Even a rough solution is too large: {error}") from None
             tol *= 10
+            memory.forget()
 
 
 def _space(layout: Layout, model: Model, options: Options, tol: float, *, first: bool = False) -> Space:

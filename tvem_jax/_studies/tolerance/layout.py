@@ -27,7 +27,7 @@ _ROUGHEST = 0.01  # however far a field has faded, its waves must resolve it thi
 # Beside a singular point, one more degree leaves 1 / (1 + _PER_GAP·gap/radius) of a cell's error. Degrees only begin to
 # count from a share of k times the radius. A cell that is slower still is better left to refinement.
 _PER_GAP, _OF_SPAN, _SLOWEST = 1.7, 0.4, 0.62
-_FAR = 2.5  # radii from a cell's centre, beyond which the wavelength decides
+_FAR = 4.5  # radii from a cell's centre, beyond which the wavelength decides
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,8 @@ def from_shapes(
     problems, at any frequency. Cells are smaller by themselves where corners crowd and where curves are tight.
 
     A shape is a `Circle`, a `Rectangle`, a `Curve`, an (n, 2) array of vertices or a shapely polygon. Shapes may
-    touch, cross, nest and reach out of the domain. In `regions`, `holes` and `screens`, a name may stand for a list.
+    touch, cross, nest and reach out of the domain. Across a `Periodic` side they come in again at the opposite one.
+    In `regions`, `holes` and `screens`, a name may stand for a list.
 
     Args:
         domain: The shape to mesh. Its outline is the boundary `outer`. The sides of a `Rectangle` are also `left`,
