@@ -159,6 +159,11 @@ def test_a_floor_goes_on_for_ever(floor):
     one, other = solved(tv.Rectangle(-1, 0, 1, 1)), solved(tv.Rectangle(-0.6, 0, 1.3, 1.4))
     assert distance(one.far_field(ANGLES), other.far_field(ANGLES)) < 1e-6
     assert (one.far_field([-1, -2]) == 0).all()
+    if floor is SOFT:
+        assert one.cross_sections() == pytest.approx(other.cross_sections(), rel=1e-6)
+    else:
+        with pytest.raises(tv.InputError, match="no wall may absorb"):
+            one.cross_sections()
 
 
 @pytest.mark.study

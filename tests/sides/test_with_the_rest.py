@@ -50,6 +50,15 @@ def test_a_saved_solution_keeps_its_outputs(make, output, tmp_path):
     assert np.array_equal(loaded.scattered(POINTS), u.scattered(POINTS))
 
 
+def test_files_of_format_version_4_still_open():
+    """These must never be rewritten: a grating of ellipses, and a source over two layers."""
+    grating, source = (tv.load(ROOT / f"tests/released/solution-4-{name}.npz") for name in ("grating", "layers"))
+    fresh = tv.solve(rod_grating(shape=tv.Curve(lambda t: 0.2 * np.cos(t) + 0.1j * np.sin(t))), 12)
+    assert distance(grating.scattered(3 * POINTS * [1, 0.1]), fresh.scattered(3 * POINTS * [1, 0.1])) < 1e-2
+    assert distance(grating.orders("bottom").amplitude, fresh.orders("bottom").amplitude) < 1e-4
+    assert abs(source.far_field(np.pi / 2)) == pytest.approx(abs(1 - 0.2 * np.exp(2j)) / np.sqrt(16 * np.pi), rel=1e-5)
+
+
 def test_a_plot_shows_several_periods_and_the_orders():
     u = tv.solve(rod_grating(), 12)
     (image,) = u.plot(periods=3).images

@@ -117,7 +117,7 @@ class Beyond:
 def beyond_of(system: System, incoming: Incoming | None, leaving: Sequence[Leaving]) -> Beyond:
     outflows, power = [], incoming.arrival.power if incoming and incoming.arrival else np.nan
     given = incoming.source if incoming and isinstance(incoming.source, Field) else None
-    for outlet, (panels, traces, amplitudes, _) in zip(system.boundary.outlets, leaving, strict=True):
+    for outlet, (panels, traces, amplitudes, _) in zip(system.boundary.sides.outlets, leaving, strict=True):
         own = outlet.modes.propagating
         modes, amplitudes = outlet.modes.only(own), amplitudes[own]
         if given and outlet.section.closed:

@@ -35,7 +35,7 @@ def results_of(
     system: System, models: Sequence[Model], solved: Solved, evaluator: Evaluator, timings: dict[str, float]
 ) -> list[Result]:
     loads, unknowns, coefficients, residuals, duals, tol = solved
-    space, boundary, results = system.space, system.boundary, []
+    space, boundary, turns, results = system.space, system.boundary, system.boundary.sides.around.turns, []
     for column, (model, incoming) in enumerate(zip(models, loads.incoming, strict=True)):
         outgoing = None
         if (radiation := boundary.radiation) is not None:
@@ -45,10 +45,10 @@ def results_of(
         expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator, walls, space.shown)
         statistics = Statistics(system.n_dofs, float(residuals[column]), timings, model.absorbing, tol)
         offsets = lift.offsets if (lift := loads.lifts[column]) else None
-        leaving = boundary.leaving(unknowns[:, column], incoming)
-        outside = Outside(outgoing, leaving, space.sides.seams, boundary.around.turns)
+        leaving = boundary.sides.leaving(unknowns[:, column], incoming)
+        outside = Outside(outgoing, leaving, space.sides.seams, turns)
         estimator = partial(estimate_of, expansion, model, outside, duals, unknowns[:, column], offsets)
         beyond = beyond_of(system, incoming, leaving) if leaving else None
-        lattice = space.sides.seams and lattice_of(space.grid, space.sides.seams, boundary.around.turns)
+        lattice = space.sides.seams and lattice_of(space.grid, space.sides.seams, turns)
         results.append(Result(expansion, outgoing, statistics, estimator, beyond=beyond, lattice=lattice))
     return results

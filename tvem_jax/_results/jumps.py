@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.law import Law
@@ -44,41 +44,52 @@ class Outside(NamedTuple):
 def jump_squares(expansion: Expansion, model: Model, outside: Outside) -> Float[ndarray, " edges"]:
     """∫ |[u]|² + |[∂n u]|²/s² on each edge."""
     grid, owner = expansion.domain.grid, model.condition_of_edges(expansion.domain.mesh)
-    # A compound meets what it holds exactly. Only a pebble, and data that was taken for zero, are looked at.
-    exact = np.zeros(grid.n_edges, bool)
-    if compounds := expansion.waves.compounds:
-        exact = compounds.held & np.array([*(condition.silent for condition in model.conditions), True])[owner]
-        exact &= ~(grid.over_neighbours(compounds.fitted) & grid.curved)
-    inner = list(_inner_panels(expansion, np.flatnonzero((owner < 0) & ~exact)))
-    outer = {
-        condition: resolving_panels(expansion, edges, grid.neighbours[edges, 0])
-        for condition in range(len(model.conditions))
-        if not (model.conditions[condition].periodic or (model.conditions[condition].radiating and outside.leaving))
-        and len(edges := np.flatnonzero((owner == condition) & ~exact))
-    }
+    looked_at = ~_met_exactly(expansion, model, owner)
+    inner = list(_inner_panels(expansion, np.flatnonzero((owner < 0) & looked_at)))
+    outer = [
+        (law, resolving_panels(expansion, edges, grid.neighbours[edges, 0]))
+        for index, law in enumerate(model.conditions)
+        if not (law.periodic or (law.radiating and outside.leaving))
+        and len(edges := np.flatnonzero((owner == index) & looked_at))
+    ]
     pairs = outside.seams.pairs.T.ravel() if outside.seams else None
     seams = [] if pairs is None else [resolving_panels(expansion, pairs, grid.neighbours[pairs, 0])]
-    everything = [*inner, *outer.values(), *seams, *(own.panels for own in outside.leaving)]
-    traces = wave_traces(expansion, everything)
-    for panels, own in zip(everything, traces, strict=True):
-        for pole in expansion.poles:
-            if (rim := pole.cells[panels.cells] & ~pole.cells[grid.neighbours[panels.edges]].all(axis=1)).any():
-                own[:, rim] += traces_of([pole], panels.only(rim))
+    traces = _traces(expansion, [*inner, *(own for _, own in outer), *seams, *(own.panels for own in outside.leaving)])
+
     squares, stiffness = np.zeros(grid.n_edges), grid.over_neighbours(expansion.waves.stiffness)
-    for panels, own in zip(inner, traces, strict=False):
+    for panels in inner:
         edges = panels.edges[: len(panels.edges) // 2]
-        squares[edges] = _integrated(*_across(panels, own), stiffness[edges], panels.weights[: len(edges)])
-    for (index, panels), own in zip(outer.items(), traces[len(inner) :], strict=False):
-        jumps, kinks, unsampled = _in_condition(model.conditions[index], panels, own, expansion, outside.outgoing)
+        squares[edges] = _integrated(*_across(panels, next(traces)), stiffness[edges], panels.weights[: len(edges)])
+    for law, panels in outer:
+        jumps, kinks, unsampled = _in_condition(law, panels, next(traces), expansion, outside.outgoing)
         squares[panels.edges] = _integrated(jumps, kinks, stiffness[panels.edges], panels.weights) + _UNSEEN * unsampled
-    for panels, own in zip(seams, traces[len(inner) + len(outer) :], strict=False):
-        jumps, kinks = _across(panels, _brought_together(own + traces_of(expansion.poles, panels), outside))
+    for panels in seams:
+        jumps, kinks = _across(panels, _brought_together(next(traces) + traces_of(expansion.poles, panels), outside))
         both = panels.edges.reshape(2, -1)
         squares[both] = _integrated(jumps, kinks, stiffness[both].max(axis=0), panels.weights[: len(jumps)])
-    for (panels, wanted, *_), own in zip(outside.leaving[::-1], traces[::-1], strict=False):
-        jumps, kinks = own - wanted
+    for panels, wanted, *_ in outside.leaving:
+        jumps, kinks = next(traces) - wanted
         squares[panels.edges] = _integrated(jumps, kinks, stiffness[panels.edges], panels.weights)
     return squares
+
+
+def _met_exactly(expansion: Expansion, model: Model, owner: Int[ndarray, " edges"]) -> Bool[ndarray, " edges"]:
+    """The edges that compounds hold; but not a pebble's outline, nor a wall whose data was only taken for zero."""
+    grid, compounds = expansion.domain.grid, expansion.waves.compounds
+    if compounds is None:
+        return np.zeros(grid.n_edges, bool)
+    silent = (owner < 0) | model.edges_with("silent", owner)
+    return compounds.held & silent & ~(grid.over_neighbours(compounds.fitted) & grid.curved)
+
+
+def _traces(expansion: Expansion, rules: list[Panels]) -> Iterator[Complex[ndarray, "2 panels nodes"]]:
+    """Of the waves, and of the poles that end on these edges."""
+    neighbours = expansion.domain.grid.neighbours
+    for panels, own in zip(rules, wave_traces(expansion, rules), strict=True):
+        for pole in expansion.poles:
+            if (rim := pole.cells[panels.cells] & ~pole.cells[neighbours[panels.edges]].all(axis=1)).any():
+                own[:, rim] += traces_of([pole], panels.only(rim))
+        yield own
 
 
 def _brought_together(

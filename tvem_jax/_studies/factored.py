@@ -18,7 +18,9 @@ from .tolerance.memory import Memory
 
 
 class Factored:
-    def __init__(self, model: Model, options: Options, operator: Operator | None = None, memory: Memory | None = None) -> None:
+    def __init__(
+        self, model: Model, options: Options, operator: Operator | None = None, memory: Memory | None = None
+    ) -> None:
         self.model, self.options = model, options
         self._first: Result | None = None
         if operator is None and options.degree is None:
@@ -37,8 +39,8 @@ class Factored:
         """The first few, up to one whose source or data calls for other compounds, or that has another Bloch vector."""
         space, exactly = self.operator.system.space, self.options.degree is not None
         self.operator = self.operator.turned(models[0])
-        boundary = self.operator.system.boundary
-        return list(takewhile(lambda model: space.serves(model, exactly=exactly) and boundary.serves(model), models))
+        sides = self.operator.system.boundary.sides
+        return list(takewhile(lambda model: space.serves(model, exactly=exactly) and sides.serves(model), models))
 
     def _at_degree(self, models: Sequence[Model]) -> list[Result]:
         if not (served := self._served(models)):

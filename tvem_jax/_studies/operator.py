@@ -29,7 +29,7 @@ from tvem_jax._system.system import Loads, System
 class Operator:
     def __init__(self, system: System, eliminated: Eliminated | None, options: Options, watch: Stopwatch) -> None:
         self.system, self.watch, self._tol = system, watch, options.goal
-        self._options, self._eliminated = options, eliminated if system.boundary.seam else None
+        self._options, self._eliminated = options, eliminated if system.space.sides.seams else None
         self._expected: tuple[list[Model], Loads] | None = None
         watch.restart()
         self.linear = LinearSolver(system, eliminated)
@@ -39,7 +39,7 @@ class Operator:
     def turned(self, model: Model) -> Operator:
         """For the model's Bloch vector. The cells and their patches stay as they are."""
         old, eliminated = self.system, self._eliminated
-        if old.boundary.serves(model):
+        if old.boundary.sides.serves(model):
             return self
         self.watch.restart()
         with serial_blas():

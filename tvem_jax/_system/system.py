@@ -42,7 +42,7 @@ class System:
         self.space, self.edge_space, self.cell_blocks = space, edge_space, cell_blocks
         self._of_cells = max(int(block.dofs.max()) for block in cell_blocks) + 1
         self.boundary = Boundary(model, space, edge_space, self._of_cells)
-        self.n_dofs, self.fixed = self.boundary.n_dofs, self.boundary.fixed()
+        self.n_dofs, self.fixed = self.boundary.sides.n_dofs, self.boundary.fixed()
         self.blocks: list[Block] = [*cell_blocks, *self.boundary.blocks()]
 
     def _spread(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " dofs+1"]:
@@ -77,7 +77,7 @@ class System:
     def incoming(self, model: Model, parts: Int[ndarray, " cells"] | None = None) -> Incoming | None:
         """A compound's waves stand for the total field, so no pole is lifted there."""
         boundary, plain = self.boundary, self.space.waves.plain
-        incoming = incoming_of(model, self.space.domain, boundary.owner, boundary.around, parts)
+        incoming = incoming_of(model, self.space.domain, boundary.owner, boundary.sides.around, parts)
         if incoming is None or plain.all():
             return incoming
         return replace(incoming, lifted=tuple(pole._replace(cells=pole.cells & plain) for pole in incoming.lifted))

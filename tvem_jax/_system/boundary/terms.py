@@ -12,19 +12,15 @@ from tvem_jax._problem.law import Law
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.edges import EdgeSpace
-from tvem_jax._spaces.sides.seams import turns_of
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._system.blocks import Block, times
 from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.panels import Panels, Tested, nodes_for
 
-from .box import Box
 from .data import CIRCLE_TRACE, BoundaryData
-from .outlet import Leaving, Outlet
-from .port import Port
 from .radiation import Radiation
-from .seam import Seam
+from .sides import SideTerms
 
 _SCANNED = 8000  # points at which each condition's data is searched for peaks and jumps
 
@@ -35,8 +31,8 @@ class Boundary:
     def __init__(self, model: Model, space: Space, edge_space: EdgeSpace, first_free: int) -> None:
         """Some terms have unknowns of their own, which are numbered from `first_free`."""
         grid, conditions = space.grid, model.conditions
-        setting, self._domain = Setting(model, space.domain), space.domain
-        self.owner, self.around, self.n_dofs = setting.owner, space.sides.around(setting), first_free
+        setting = Setting(model, space.domain)
+        self.owner, self.sides = setting.owner, SideTerms(setting, space, edge_space, first_free)
         self.parts: dict[int, Tested] = {}
         self.radiation: Radiation | None = None
         radiating = [index for index, condition in enumerate(conditions) if condition.radiating]
@@ -51,32 +47,11 @@ class Boundary:
         self._data = {index: BoundaryData(part.panels, _SCANNED) for index, part in self.parts.items()}
         self._radiating = radiating
         self._conditions, self._k_beside = conditions, space.domain.k[grid.neighbours[:, 0]]
-        self.outlets = [Outlet.of(space, edge_space, *own) for own in enumerate(self.around.modes)]
-        self._exits: list[Port | Box] = [Port(outlet) for outlet in self.outlets if outlet.section.closed]
-        self.seam, self._unused = None, np.empty(0, int)
-        if layers := space.sides.layers:
-            self._exits.append(
-                box := Box(space, layers, [own for own in self.outlets if not own.section.closed], self.n_dofs)
-            )
-            self.n_dofs, self._unused = box.n_dofs, box.fixed
-        if seams := space.sides.seams:
-            self.seam = Seam(space, edge_space, seams, self.around.turns, self.n_dofs)
-            self.n_dofs = self.seam.n_dofs
-        self._terms = [*self._exits, *filter(None, [self.seam])]
-
-    def serves(self, model: Model) -> bool:
-        """Whether the model has the same Bloch vector."""
-        seams = self.around.sides.seams
-        return seams is None or np.array_equal(turns_of(seams, Setting(model, self._domain)), self.around.turns)
-
-    def leaving(self, unknowns: Complex[ndarray, " dofs+1"], incoming: Incoming | None) -> list[Leaving]:
-        """For each section."""
-        found = {index: own for term in self._exits for index, own in term.leaving(unknowns, incoming).items()}
-        return [found[outlet.index] for outlet in self.outlets]
 
     def fixed(self) -> Bool[ndarray, " dofs+1"]:
         """The unknowns that essential conditions give, and the spare one."""
-        fixed = np.isin(np.arange(self.n_dofs + 1), [*self._unused, self.n_dofs])
+        fixed = np.zeros(self.sides.n_dofs + 1, bool)
+        fixed[-1] = fixed[self.sides.fixed] = True
         for index, part in self.parts.items():
             fixed[part.dofs] |= self._conditions[index].essential
         return fixed
@@ -87,8 +62,7 @@ class Boundary:
                 yield block
         if self.radiation is not None:
             yield self.radiation.block
-        for term in self._terms:
-            yield from term.blocks
+        yield from self.sides.blocks
 
     def add_loads(
         self, loads: Complex[ndarray, "dofs+1 m"], models: Sequence[Model], incoming: Sequence[Incoming | None]
@@ -106,11 +80,8 @@ class Boundary:
                 if wave is not None:
                     flux = self.radiation.flux(self.incident_on_circle(wave))
                     column[self.radiation.dofs] -= flux / self.radiation.density
-        for column, wave in enumerate(incoming if self._terms else ()):
-            load = np.zeros((len(loads), 1), complex)
-            for term in self._terms:
-                term.add_load(load, wave)
-            loads[:, column] += load[:, 0]
+        for column, wave in zip(loads.T, incoming, strict=True):
+            self.sides.add_load(column, wave)
         loads[-1] = 0
 
     def walls(self, model: Model, incoming: Incoming | None) -> Complex[ndarray, " edges"]:

@@ -126,14 +126,11 @@ class Site:
                 copies[np.round(shift / grid.extent, 6)] = shift, np.exp(1j * turns @ steps)
         found = []
         for shift, phase in copies.values():
-            near = self._cell_distances(self.position + shift) < _IMAGE_RANGE * grid.radii
-            for pole in (
-                poles
-                if near.any() and self._cell_distances(self.position + shift).min() < _IMAGE_RANGE * grid.radii[home]
-                else ()
-            ):
-                cells = near & np.isin(self.media, self.media[pole.cells])
-                found.append(pole.moved(shift)._replace(strength=phase * pole.strength, cells=cells))
+            distances = self._cell_distances(self.position + shift)
+            if distances.min() < _IMAGE_RANGE * grid.radii[home]:
+                for pole in poles:
+                    cells = (distances < _IMAGE_RANGE * grid.radii) & np.isin(self.media, self.media[pole.cells])
+                    found.append(pole.moved(shift)._replace(strength=phase * pole.strength, cells=cells))
         return tuple(found)
 
     def _pole(self, position: complex, cell: int, share: complex) -> Pole:

@@ -62,7 +62,7 @@ def duals_of(system: System, solve_in_place: Callable[[Complex[ndarray, "dofs+1 
     # One step of inverse iteration.
     distance = 0.5 / max(float(np.linalg.norm(roots[:, 0] * fields[:, 0])), 1e-300)
     fields[system.fixed] = 0
-    if system.boundary.seam:  # reciprocity reverses the Bloch vector, and so conjugates the modes that ring
+    if system.space.sides.seams:  # reciprocity reverses the Bloch vector, and so conjugates the modes that ring
         fields = fields.conj()
     duals, penalties = np.ascontiguousarray(fields[:, 1:]), (waves.stiffness / domain.density)[:, None, None]
     parts = [

@@ -12,7 +12,7 @@ from tvem_jax._system.system import System
 def warn_if_singular(system: System, distance: float) -> None:
     """The discretisation shifts each resonance, so "at" means within a multiple of that shift."""
     waves = system.space.waves
-    closed = len(system.blocks) == len(system.cell_blocks) + bool(system.boundary.seam)
+    closed = len(system.blocks) == len(system.cell_blocks) + bool(system.space.sides.seams)
     lossless = closed and not system.space.domain.lossy.any()
     if distance > (most := 1e-3 if lossless else 1e-5):
         return
