@@ -97,7 +97,7 @@ def run(report: Report) -> None:
         settings = [[(*case, own) for own in ladder] for ladder in ladders]
         ngsolve = report.best(f"NGSolve, {what}", ngsolve_task, settings, goal, rival=True)
         if name == "spectrum":
-            own = report.measure(f"tvem-jax, {what}", our_task, *case, 1e-2, report.device, repeats=0)
+            own = report.measure(f"tvem-jax, {what}", our_task, *case, goal, report.device, repeats=0)
             few = report.measure("meent, five of its points", fourier_task, *case, _SAMPLED_ORDERS, _SAMPLED, repeats=0)
             report.ratio(f"{what}: meent, which misses it, over ours", _SAMPLED * few["warm"] / own["warm"])
             report.ratio(f"{what}: NGSolve over ours", ngsolve["warm"] / own["warm"])

@@ -62,6 +62,7 @@ def test_the_case_file_in_the_docs_is_valid(tmp_path):
     assert case.outputs(None).probes
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_each_example_passes_its_check_and_is_in_the_gallery(script, tmp_path, monkeypatch):
     """A script leaves its result in `computed`, and the independent one in `expected`. The page gives the bound."""

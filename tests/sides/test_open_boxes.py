@@ -181,4 +181,5 @@ def test_the_slit_and_groove():
         )
         u = tv.solve(problem, tol=1e-9)
         fluxes.append(weights @ (u(detector).conj() * u.gradient(detector)[:, 1]).imag)
-    assert fluxes[0] / fluxes[1] == pytest.approx(2.198825944, abs=1e-7)
+    assert fluxes[0] / fluxes[1] == pytest.approx(2.198825944, abs=1e-7)  # Burger et al., arXiv:1310.2732
+    assert fluxes[0] / fluxes[1] == pytest.approx(2.198825979, abs=3e-9)  # NGSolve, with three gradings of the corners

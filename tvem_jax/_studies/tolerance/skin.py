@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Lengths are in skin depths, 1/Im k.
 DEEPEST_RADIUS = 16  # across a larger cell, the waves grow so much that rounding spoils them
+_WORTH_A_SKIN = 2 * DEEPEST_RADIUS  # a smaller cell is halved, which is cheaper at corners
 _CELL_WIDTH = 18
 _MARGIN = 3.5  # beyond the depth at which the field has fallen to the tolerance
 _UNKNOWNS_PER_CELL = 60
@@ -28,7 +29,7 @@ _WIDENING = 4  # from each row of cells to the next, in the media beside a skin
 def with_skins(model: Model, domain: Domain, tol: float, max_dofs: int) -> tuple[Domain, Bool[ndarray, " cells"]]:
     """The domain to start from, and its dark cells."""
     grid = domain.grid
-    deep = domain.k.imag * grid.radii > DEEPEST_RADIUS
+    deep = domain.k.imag * grid.radii > _WORTH_A_SKIN
     if domain.pieces is not None or not deep.any():
         return domain, np.zeros(grid.n_cells, bool)
     from tvem_jax.mesh._making.bands import with_bands
