@@ -34,6 +34,7 @@ from .harness import (
 )
 
 GOALS = (1e-4, 1e-7)
+TARGETS = {1e-4: {"least": 1, "least_mean": 2}, 1e-7: {"least": 3, "least_mean": 8}}  # of NGSolve's time over ours
 SECTIONS = ("warm", "cold", "by-hand", "rods")
 ROD_GRIDS = ((3, 3), (5, 5), (10, 10), (20, 20), (40, 25))
 THREADINGS = (("solve",), ("meshing", "solve"), ())
@@ -88,11 +89,11 @@ class Race:
         )
         return row
 
-    def _ratios(self, title: str, ratios: dict[str, float], **target: float) -> None:
+    def _ratios(self, title: str, ratios: dict[str, float], least_mean: float | None = None, **target: float) -> None:
         for name, ratio in ratios.items():
             self.report.ratio(f"{title}: {name}", ratio, **target)
         if len(ratios) > 1:
-            self.report.ratio(f"{title}: geometric mean", geometric_mean(ratios.values()))
+            self.report.ratio(f"{title}: geometric mean", geometric_mean(ratios.values()), least=least_mean)
 
     def _rival(self, name: str) -> dict[float, Row]:
         if name not in self._rivals:
@@ -114,7 +115,9 @@ class Race:
                 rows[goal][name] = self._add(contender, name, goal, row)
         for goal, own in rows.items():
             ratios = {name: self._rival(name)[goal]["warm"] / row["warm"] for name, row in own.items()}
-            self._ratios(f"NGSolve over {contender}, to {goal:.0e}", ratios)
+            self._ratios(
+                f"NGSolve over {contender}, to {goal:.0e}", ratios, **(TARGETS[goal] if contender == "tol" else {})
+            )
         return rows
 
     def warm(self) -> None:
