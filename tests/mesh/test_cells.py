@@ -65,6 +65,7 @@ def test_no_cell_turns_far_round_a_curve_that_is_given_as_a_polygon():
     assert wraps_of(mesh) == wraps_of(tv.mesh.coarsen(mesh, 10)) == []
 
 
+@pytest.mark.study
 def test_a_row_of_pillars_converges_at_a_fixed_degree():
     pillars = [tv.Rectangle(0.7 * i - 0.8, -0.3, 0.7 * i - 0.6 + 0.05 * i, 0.3) for i in range(3)]
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 1.6), {"pillars": pillars})

@@ -40,6 +40,7 @@ def test_a_one_cell_cavity_at_and_beside_its_resonance(degree):
     assert u.error(exact).l2 < 1e-10 or 0.3 < u.estimate / u.error(exact).l2 < 30
 
 
+@pytest.mark.study
 def test_a_teardrop_of_120_sides():
     t = np.linspace(0, 2 * np.pi, 121)[:-1]
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2.6), holes={"drop": np.column_stack([-2 * np.sin(t / 2), np.sin(t)])})

@@ -101,6 +101,7 @@ def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
+@pytest.mark.study
 def test_the_case_files_of_the_gallery_run(tmp_path, capsys):
     import skrf
 

@@ -102,6 +102,7 @@ def test_a_dielectric_square_agrees_with_a_graded_solve(monkeypatch):
     assert 0.3 < u.estimate / error < 30
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("permittivity", "polarization"), [(4, "Ez"), (-9 + 1j, "Hz"), (-2 + 1.5j, "Hz")])
 def test_power_is_conserved_at_dielectric_and_metal_corners(permittivity, polarization):
     """The losses are integrated into the singularities; the optical theorem needs only the far field."""
@@ -111,6 +112,7 @@ def test_power_is_conserved_at_dielectric_and_metal_corners(permittivity, polari
     assert u.cross_sections().extinction == pytest.approx(forward, rel=2e-7)
 
 
+@pytest.mark.study
 def test_power_is_conserved_at_the_corners_of_an_impedance_wall_and_at_the_tips_of_a_screen():
     shapes = {
         "holes": {"wall": [(-0.6, -0.4), (0.1, -0.5), (-0.2, 0.3)]},

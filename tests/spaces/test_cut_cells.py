@@ -112,6 +112,7 @@ def test_a_split_mesh_keeps_its_names_and_degrees():
     assert u.mesh.areas[u.degrees == 19].sum() == pytest.approx(problem.mesh.areas[problem.mesh.regions["east"]].sum())
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("radius", [0.5, 0.25 * np.sqrt(5), 0.5 + 1e-9], ids=["tangent", "through vertices", "grazing"])
 def test_a_circle_cuts_cells_along_exact_arcs(radius):
     exact = tv.exact.penetrable_disc(5, 7, radius, 0.3, density_ratio=2)

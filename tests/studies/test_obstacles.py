@@ -39,6 +39,7 @@ def test_discs_match_their_series(kind, media):
         assert distance(u.scattered(radius * RING), exact.scattered(radius * RING)) < 1e-8
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("kind", ["soft", "hard", "penetrable"])
 def test_discs_at_high_frequency(kind):
     problem, exact = disc_case(kind, k=50, size=0.35)

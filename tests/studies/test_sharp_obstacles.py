@@ -43,6 +43,7 @@ def test_a_teardrop_matches_barnetts_value():
     assert u.scattered((1.5, 0.9)) == pytest.approx(0.0425178324367369 - 0.19364796049328j, rel=1e-8)
 
 
+@pytest.mark.study
 def test_a_dielectric_with_two_holes_matches_mpspack():
     def oval(turn, centre):
         return tv.Curve(lambda t: centre + 0.5 * (1 + 0.1 * np.cos(2 * t)) * np.exp(1j * (t + turn)))

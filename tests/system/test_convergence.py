@@ -31,6 +31,7 @@ def test_classic_reproduces_the_table(solve, case, n, q1, q2, evanescent, unknow
     assert (u.n_dofs, u.error(exact).l2) == pytest.approx((unknowns, error), rel=0.02)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     "options", [{"method": "classic"}, {"basis": "plane"}, {}], ids=["classic", "plane", "circular"]
 )
@@ -42,6 +43,7 @@ def test_h_rates_follow_the_lower_degree(options, q1, q2, sides):
     assert errors[-1].l2 < {4: 3e-5, 6: 3e-8}[q2]
 
 
+@pytest.mark.study
 @METHODS
 @pytest.mark.parametrize("mesh", [cartesian, lambda: voronoi(64)], ids=["cartesian", "voronoi"])
 def test_p_convergence_is_exponential_while_the_unknowns_level_off(method, mesh):

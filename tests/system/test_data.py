@@ -51,6 +51,7 @@ def test_the_estimate_sees_what_the_loads_miss(monkeypatch):
         assert u.estimate > 0.01
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("half_width", [0.2, 1e-4])
 def test_a_piston_meets_the_tolerance(half_width):
     u = tv.solve(tv.Problem(ROOM, K, driven(profile := piston(1.3, half_width))), tol=1e-5)

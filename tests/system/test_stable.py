@@ -74,6 +74,7 @@ def test_a_resonant_cell_of_no_special_shape_costs_no_accuracy():
         assert l2_error(one_medium(mesh, k * (1 + offset)), 24) <= 1e-11
 
 
+@pytest.mark.study
 def test_thin_cells_get_enough_moments():
     """Cusps between a circle and its tangents; and layers down to a ten-thousandth of their length."""
     cusps = tv.mesh.from_shapes(SQUARE, {"disc": tv.Circle((0, 0), 0.5)})
