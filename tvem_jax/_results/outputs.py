@@ -106,10 +106,8 @@ def far_output(expansion: Expansion, outgoing: Outgoing, size: float) -> Output 
 
 
 def layered_far_output(expansion: Expansion, beyond: Beyond, size: float) -> Output | None:
-    domain, cell = (
-        expansion.domain,
-        expansion.domain.grid.neighbours[beyond.outflows[beyond.half_spaces[0].sections[0]].edges[0], 0],
-    )
+    domain, entry = expansion.domain, beyond.outflows[beyond.half_spaces[0].sections[0]]
+    cell = domain.grid.neighbours[entry.edges[0], 0]
     pattern = beyond.far_field(np.linspace(0, 2 * np.pi, 32, endpoint=False) + 0.05)
     strength = np.sqrt(np.mean(np.abs(pattern) ** 2) * np.pi * abs(domain.k[cell]) / 2)
     return _far(expansion, cell, domain.grid.extent / 2, strength, size) if strength * size else None

@@ -31,11 +31,13 @@ def singular_corners(model: Model, domain: Domain) -> dict[Corner, float]:
     kinds = np.where(model.edges_with("periodic", owner), len(model.conditions) + np.arange(grid.n_edges), owner)
     corners = corners_of(grid, domain.barriers, kinds)
     wholes = {corner: corner for corner in corners if not opened[list(corner.edges)].any()}
-    for copies, whole in joined_corners(grid, seams, corners) if seams else ():
-        for corner in copies:
-            wholes.pop(corner, None)
-        if not is_smooth(whole, distinct_rows(domain.traits)[1], owner, opened):
-            wholes |= dict.fromkeys(copies, whole)
+    if seams:
+        media = distinct_rows(domain.traits)[1]
+        for copies, whole in joined_corners(grid, seams, corners):
+            for corner in copies:
+                wholes.pop(corner, None)
+            if not is_smooth(whole, media, owner, opened):
+                wholes |= dict.fromkeys(copies, whole)
     return {
         corner: 1.0 if whole.benign else min(map(least_exponent, _fans(whole, domain.density, essential)))
         for corner, whole in wholes.items()

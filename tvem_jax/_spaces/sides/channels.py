@@ -12,7 +12,7 @@ from numpy import ndarray
 from tvem_jax._support.checks import show_point
 from tvem_jax._support.errors import InputError, listing, unknown_name
 from tvem_jax.mesh._geometry.named import NamedGrid
-from tvem_jax.mesh._geometry.opposites import outward_normals
+from tvem_jax.mesh._geometry.opposites import is_forward, outward_normals
 
 from .modes import Modes
 
@@ -52,7 +52,7 @@ def _sections_in(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " e
     longest = np.array([sections[index][mesh.grid.lengths[sections[index]].argmax()] for index in own], int)
     normals, places = outward_normals(mesh.grid, longest), mesh.grid.vertices[mesh.grid.edges[longest]].mean(axis=1)
     if len(own) and np.abs(normals - normals[0]).max() < 1e-3:
-        tangent = 1j * normals[0] * np.sign((1j * normals[0] * np.exp(-0.01j)).real)
+        tangent = 1j * normals[0] * (1 if is_forward(1j * normals[0]) else -1)
         return [own[place] for place in np.argsort((places / tangent).real)]
     return []
 

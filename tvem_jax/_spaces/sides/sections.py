@@ -17,7 +17,7 @@ from tvem_jax._support.checks import show_point
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.ragged import real_if_possible
 from tvem_jax.mesh._geometry.grid import Grid
-from tvem_jax.mesh._geometry.opposites import outward_normals
+from tvem_jax.mesh._geometry.opposites import is_forward, outward_normals
 
 _ANGLE = 1e-5  # radians, by which a mesh from a file may be out of true
 _NOT_UNIFORM = "Move the side to where all that meets it is straight and at right angles to it, or use Absorbing()."
@@ -99,7 +99,7 @@ def joints_of(sections: list[Section]) -> list[Joint]:
 def _runs(grid: Grid, edges: Int[ndarray, " n"]) -> list[tuple[list[int], int, int]]:
     """Counter-clockwise, each with the edge before it and the edge after it."""
     rim = grid.boundary_edges
-    starts, ends = np.where(grid.edge_cells[rim, 0] < 0, grid.edges[rim, ::-1].T, grid.edges[rim].T).tolist()
+    starts, ends = _ends(grid, rim).tolist()
     leaving, arriving = (dict(zip(own, rim.tolist(), strict=True)) for own in (starts, ends))
     after = {edge: leaving[end] for edge, end in zip(rim.tolist(), ends, strict=True)}
     before = {edge: arriving[start] for edge, start in zip(rim.tolist(), starts, strict=True)}
@@ -115,17 +115,22 @@ def _runs(grid: Grid, edges: Int[ndarray, " n"]) -> list[tuple[list[int], int, i
     return [(run, before[run[0]], after[run[-1]]) for run in runs]
 
 
+def _ends(grid: Grid, edges: Int[ndarray, " n"]) -> Int[ndarray, "2 n"]:
+    """The first and the last vertices of edges on the boundary, going counter-clockwise."""
+    return np.where(grid.edge_cells[edges, 0] < 0, grid.edges[edges, ::-1].T, grid.edges[edges].T)
+
+
 def _slack(grid: Grid, edges: Int[ndarray, " n"]) -> Float[ndarray, " n"]:
     return _ANGLE + 8 * grid.rounding / grid.lengths[edges]
 
 
 def _section(setting: Setting, run: list[int], before: int, after: int) -> Section:
     grid, edges = setting.domain.grid, np.array(run)
-    starts, ends = np.where(grid.edge_cells[edges, 0] < 0, grid.edges[edges, ::-1].T, grid.edges[edges].T)
+    starts, ends = _ends(grid, edges)
     vertices = np.append(starts, ends[-1])
     tangent = complex(np.sign(grid.vertices[vertices[-1]] - grid.vertices[vertices[0]]))
     normal = -1j * tangent
-    if (tangent * np.exp(-0.01j)).real < 0:
+    if not is_forward(tangent):
         edges, vertices, tangent, before, after = edges[::-1], vertices[::-1], -tangent, after, before
     points = grid.vertices[vertices]
     layers = np.flatnonzero(np.diff(setting.media[grid.neighbours[edges, 0]], prepend=-1))

@@ -35,6 +35,11 @@ def outward_normals(grid: Grid, edges: Int[ndarray, " n"]) -> Complex[ndarray, "
     return np.sign(np.diff(grid.vertices[grid.edges[edges]])[:, 0]) * np.where(grid.edge_cells[edges, 0] < 0, 1j, -1j)
 
 
+def is_forward(direction: complex) -> bool:
+    """Whether it points to the right, or up. The small turn keeps rounding from deciding for a vertical one."""
+    return bool((direction * np.exp(-0.01j)).real > 0)
+
+
 def opposites_among(grid: Grid, edges: Int[ndarray, " n"]) -> Iterator[Opposites]:
     """Edges are sorted by the way that they face. Each shift points to the right, or up."""
     middles = grid.vertices[grid.edges].mean(axis=1)
@@ -48,12 +53,8 @@ def opposites_among(grid: Grid, edges: Int[ndarray, " n"]) -> Iterator[Opposites
         if not len(second):
             raise _refusal("has no periodic side opposite", middles[first[0]])
         start, end = (np.average(middles[own], weights=grid.lengths[own]) for own in (first, second))
-        forward = ((end - start) * np.exp(-0.01j)).real > 0
-        yield (
-            Opposites(first, second, complex(end - start))
-            if forward
-            else Opposites(second, first, complex(start - end))
-        )
+        shift = complex(end - start)
+        yield Opposites(first, second, shift) if is_forward(shift) else Opposites(second, first, -shift)
 
 
 def matched(mesh: NamedGrid, edges: Int[ndarray, " n"]) -> NamedGrid:
