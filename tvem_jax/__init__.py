@@ -23,8 +23,10 @@ if TYPE_CHECKING:
     from ._results.solution import Solution
     from ._studies.derivatives import differentiable
     from ._studies.load import load
+    from ._studies.modes import Modes, modes
     from ._studies.scattering import scattering_matrix
     from ._studies.solve import Factorization, factorize, solve
+    from ._studies.spectra import Spectrum, spectrum
     from ._studies.sweeps.sweep import sweep
     from .mesh import Circle, Curve, Mesh, Rectangle
     from .mesh._reading import read_mesh
@@ -35,6 +37,8 @@ else:
         ".reference": ["reference"],
         "._studies.derivatives": ["differentiable"],
         "._studies.load": ["load"],
+        "._studies.modes": ["Modes", "modes"],
+        "._studies.spectra": ["Spectrum", "spectrum"],
         "._problem.conditions": ["Absorbing", "Dirichlet", "Impedance", "Neumann", "Periodic", "Radiating"],
         "._problem.fields": ["Field", "GuidedMode", "PlaneWave", "PointSource"],
         "._problem.media": ["Piecewise"],
@@ -50,9 +54,10 @@ else:
 
 __all__ = [
     "Absorbing", "AccuracyWarning", "Circle", "Curve", "Dirichlet", "Factorization", "Field", "GuidedMode", "Impedance",
-    "InputError", "Mesh", "Neumann", "Periodic", "Piecewise", "PlaneWave", "PointSource", "Problem", "Radiating",
-    "Rectangle", "Solution", "TvemWarning", "__version__", "differentiable", "exact", "factorize", "load", "mesh",
-    "read_mesh", "reference", "scattering_matrix", "solve", "sweep", "write_touchstone",
+    "InputError", "Mesh", "Modes", "Neumann", "Periodic", "Piecewise", "PlaneWave", "PointSource", "Problem",
+    "Radiating", "Rectangle", "Solution", "Spectrum", "TvemWarning", "__version__", "differentiable", "exact",
+    "factorize", "load", "mesh", "modes", "read_mesh", "reference", "scattering_matrix", "solve", "spectrum", "sweep",
+    "write_touchstone",
 ]  # fmt: skip
 
 

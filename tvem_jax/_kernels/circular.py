@@ -22,6 +22,14 @@ class CircularWaves:
     def parameters(self, waves: Waves, cells: Int[ndarray, " n"], order: int) -> tuple[ndarray, ...]:
         return waves.k[cells], waves.radii[cells]
 
+    @staticmethod
+    def divisors(spans: Inexact[ndarray, " n"], order: int) -> Float[ndarray, "n 2*order+1"]:
+        """Times these, the waves of cells with k·R = `spans` are entire functions of k."""
+        steps = np.log(np.abs(spans[:, None]) / 2 / np.arange(1, order + 1))
+        return np.pad(
+            np.repeat(np.exp(-np.cumsum(steps, axis=1).clip(0)), 2, axis=1), [(0, 0), (1, 0)], constant_values=1
+        )
+
     def __call__(
         self, order: int, x: Float[Array, " n"], y: Float[Array, " n"], k: Inexact[Array, ""], radius: Float[Array, ""]
     ) -> tuple[Inexact[Array, "waves n"], Inexact[Array, "waves n"], Inexact[Array, "waves n"]]:

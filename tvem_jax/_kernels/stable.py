@@ -64,6 +64,11 @@ def _moments(
     return cell, moments(values), moments(slopes)
 
 
+def cell_moments(static: tuple[Basis, OutlineShape], *arrays: Array) -> tuple[Array, ...]:
+    """D and N alone, from the fields of a `Cell`."""
+    return _moments(static, arrays)[1:]
+
+
 def cell_operator(static: tuple[Basis, OutlineShape], *arrays: Array) -> tuple[Array, ...]:
     """An `Operator`, from the fields of a `Cell`. A shape with room for modes gives what `_with_modes` does."""
     cell, d, n = _moments(static, arrays)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,10 @@ class Model:
     @property
     def periodic(self) -> bool:
         return any(condition.periodic for condition in self.conditions)
+
+    def scaled(self, factor: complex) -> Model:
+        """With every k times `factor`."""
+        return replace(self, k=self.k._replace(values=self.k.values * factor))
 
     def periodic_edges(self, mesh: NamedGrid) -> Int[ndarray, " n"]:
         return np.flatnonzero(self.edges_with("periodic", self.condition_of_edges(mesh)))

@@ -80,6 +80,8 @@ class Beyond:
                 f"{caller} needs a Radiating() circle, or an open box with the same layers through two opposite sides "
                 "and none through the others. For a grating, a duct or other guides, use orders or flux."
             )
+        if any(len(own.stack.k) > 1 and own.stack.k.imag.min() < 0 for own in self.half_spaces):
+            raise InputError(f"{caller} is not known for a resonance among layers; use flux, or the field itself.")
 
     def far_field(self, angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
         """By reciprocity: Green's identity with the plane wave that comes from each direction."""

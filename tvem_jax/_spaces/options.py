@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
@@ -31,6 +31,8 @@ class Options:
     solver: str = "dissection"
     max_dofs: int = 500_000
 
+    pebbles: ClassVar[bool] = True  # whether they may get compounds
+
     def __post_init__(self) -> None:
         checks.choice("method", self.method, METHODS)
         checks.choice("cut", self.cut, ("split", "mean", "max"))
@@ -45,7 +47,7 @@ class Options:
             raise InputError(f"Give degree or tol, not both; got degree={checks.show(self.degree)}, tol={self.tol}.")
 
     @classmethod
-    def from_keywords(cls, caller: str, keywords: Mapping[str, Any]) -> Options:
+    def from_keywords(cls, caller: str, keywords: Mapping[str, Any]) -> Self:
         known = [option.name for option in fields(cls)]
         for name in keywords:
             if name not in known:

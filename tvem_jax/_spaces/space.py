@@ -140,7 +140,7 @@ def plan_for(
     """At a fixed degree, a mesh that was not drawn from shapes gets the paper's method as it is."""
     if domain.pieces is not None or (options.degree is not None and not domain.mesh.drawn):
         return None
-    return Plan(Setting(model, domain, parts), lit)
+    return Plan(Setting(model, domain, parts), lit, options.pebbles)
 
 
 def truncation_error(degree: Int[ndarray, " cells"], span: Float[ndarray, " cells"]) -> Float[ndarray, " cells"]:

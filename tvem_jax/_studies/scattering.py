@@ -14,12 +14,13 @@ from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.channels import channels_at, sides_with_modes
-from tvem_jax._spaces.sides.seams import bloch_of, stitched
+from tvem_jax._spaces.sides.seams import stitched
 from tvem_jax._spaces.sides.sides import rough_sides
 from tvem_jax._support.errors import InputError
 
 from .factored import Factored
 from .tolerance.adaptive import adapt
+from .unforced import unforced
 
 if TYPE_CHECKING:
     import xarray
@@ -85,6 +86,4 @@ def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode]]:
             "scattering_matrix finds no mode that propagates. It needs Radiating() on a straight side of a duct, a "
             "slab guide or a grating, and a frequency above the cut-off there."
         )
-    bloch = bloch_of(setting)
-    laws = tuple(replace(law, data=0, bloch=bloch if law.periodic and bloch else law.bloch) for law in model.conditions)
-    return replace(model, conditions=laws), modes
+    return unforced(setting), modes

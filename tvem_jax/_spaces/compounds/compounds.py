@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar, Protocol, cast
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Inexact, Int
@@ -60,6 +60,14 @@ class Family(Protocol):
         """In slightly different media; and the coefficients there of a field that is only slightly different."""
 
 
+class ExactFamily(Family, Protocol):
+    """One that is not `fitted`. Times their `divisors`, its waves are entire functions of a factor in all k."""
+
+    def scaled(self, factor: complex) -> ExactFamily: ...
+    @property
+    def divisors(self) -> Float[ndarray, "compounds waves"]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Compounds:
     grid: Grid
@@ -98,6 +106,11 @@ class Compounds:
     def fitted(self) -> Bool[ndarray, " cells"]:
         """The members whose waves meet the conditions in their compound only as well as their degree calls for."""
         return np.array([*(family.fitted for family in self.families), False])[self._membership[0]]
+
+    @property
+    def exact_families(self) -> tuple[ExactFamily, ...]:
+        assert not self.fitted.any()
+        return cast(tuple[ExactFamily, ...], self.families)
 
     def totals(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " cells"]:
         """For each cell, the sum over its compound."""

@@ -60,6 +60,13 @@ class CornerWaves:
         new = old.shifted(k[models] * self.radii[0] / self.spans[0], density[models] / density[models[0]])
         return replace(self, junction=new), new.expanded(old.shapes[:, : coefficients.shape[1]] @ coefficients.T).T
 
+    def scaled(self, factor: complex) -> CornerWaves:
+        return replace(self, junction=self.junction.shifted(self.junction.k * factor, self.junction.densities))
+
+    @property
+    def divisors(self) -> Float[ndarray, "compounds waves"]:
+        return np.ones((len(self.counts), self.counts.max()))
+
     def _modes(self, members: Int[ndarray, " n"], angles: Float[ndarray, " n"]) -> Inexact[ndarray, "2 n modes"]:
         """At angles counter-clockwise from the members' bisectors; and their derivatives in that sense."""
         turns, wedges = self.turns[self.owners[members]], self.wedges[members]

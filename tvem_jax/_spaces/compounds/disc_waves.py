@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Inexact, Int
 from numpy import ndarray
 
+from tvem_jax._support.ragged import real_if_possible
+
 from .bessel import powers, regular, singular, with_angles
 from .compounds import cartesian
 
@@ -60,6 +62,14 @@ class DiscWaves:
         impedances = self.impedances + self.per_k * (own_k - self.k)[:, 0]
         return replace(self, k=own_k, densities=density[models], impedances=impedances), coefficients
 
+    def scaled(self, factor: complex) -> DiscWaves:
+        impedances = real_if_possible(self.impedances + self.per_k * (factor - 1) * self.k[:, 0])
+        return replace(self, k=self.k * factor, impedances=impedances)
+
+    @property
+    def divisors(self) -> Float[ndarray, "compounds waves"]:
+        return np.repeat(self._matched[1].T, 2, axis=1)[:, 1:]
+
     def _solutions(
         self, owners: Int[ndarray, " n"], layers: Int[ndarray, " n"], r: Float[ndarray, " n"]
     ) -> tuple[Inexact[ndarray, "2 orders n"], Inexact[ndarray, "2 orders n"]]:
@@ -72,12 +82,13 @@ class DiscWaves:
         return first, second
 
     @cached_property
-    def _shares(self) -> Inexact[ndarray, "2 orders compounds layers"]:
-        """Of both functions, found from the inside out."""
+    def _matched(self) -> tuple[Inexact[ndarray, "2 orders compounds layers"], Float[ndarray, "orders compounds"]]:
+        """The shares of both functions, found from the inside out; and what they have been divided by."""
         (count, n_layers), top = self.k.shape, int(self.degrees.max())
         kind, everyone = np.result_type(self.k, self.densities, self.impedances), np.arange(count)
         shares, state = np.zeros((2, top + 1, count, n_layers), kind), np.ones((2, top + 1, count), kind)
         state[0], state[1] = ~self.soft, np.where(self.soft, 1, self.impedances * self.bounds[:, 0])
+        divisors = np.ones((top + 1, count))
         for layer in range(n_layers):
             inner, outer = self.bounds[:, layer : layer + 2].T
             hollow = inner > 0
@@ -94,13 +105,15 @@ class DiscWaves:
             )
             shares /= sizes[..., None]
             state /= sizes
+            with np.errstate(over="ignore"):
+                divisors *= sizes
             if layer + 1 < n_layers:
                 state[1] *= self.densities[:, layer + 1] / self.densities[:, layer]
-        return shares
+        return shares, divisors
 
     def _radial(self, members: Int[ndarray, " n"], r: Float[ndarray, " n"]) -> Inexact[ndarray, "2 orders n"]:
         owners, layers = self.owners[members], self.layers[members]
-        (first, second), shares = self._solutions(owners, layers, r), self._shares[:, :, owners, layers]
+        (first, second), shares = self._solutions(owners, layers, r), self._matched[0][:, :, owners, layers]
         return shares[0] * first + shares[1] * second
 
     def on_outline(

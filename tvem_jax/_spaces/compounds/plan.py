@@ -34,6 +34,7 @@ class Plan:
 
     setting: Setting
     lit: Bool[ndarray, " cells"]
+    pebbles: bool = True
 
     @cached_property
     def site_radii(self) -> Float[ndarray, " sites"]:
@@ -47,7 +48,9 @@ class Plan:
     def chosen(self) -> Bool[ndarray, " discs"]:
         if not (discs := discs_of(self.setting)):
             return np.empty(0, bool)
-        return usable(discs, self.setting) & [self.lit[disc.layers[-1]].all() for disc in discs]
+        return usable(discs, self.setting) & [
+            self.lit[disc.layers[-1]].all() and (self.pebbles or not disc.pebble) for disc in discs
+        ]
 
     @cached_property
     def sites(self) -> list[Site]:

@@ -17,6 +17,7 @@ from numpy import ndarray
 
 _MOST = 64
 _GROWTH = 1.5  # e-foldings across the domain, of the waves on the path that stands for all
+_CLEARANCE = 1.5  # a resonance's k lies below the real axis, and the path must pass below that
 _BESIDE_BRANCH = np.geomspace(1e-6, 1, 60)
 
 
@@ -67,11 +68,12 @@ def layers_for(
     """
     spectrum = list(guided)
     for k in media.tolist():
+        below = _GROWTH / extent - _CLEARANCE * min(k.imag, 0)
         beyond = np.geomspace(abs(k) / 2, max(reach, 3 * abs(k)), 80)
         xi = np.concatenate(
             [k.real * (1 - _BESIDE_BRANCH), k.real * (1 + _BESIDE_BRANCH), np.linspace(0, abs(k), 40), beyond]
         )
-        spectrum.append(np.sqrt(k**2 - (xi - 1j * np.minimum(_GROWTH / extent, xi / 2)) ** 2))
+        spectrum.append(np.sqrt(k**2 - (xi - 1j * np.minimum(below, xi / 2)) ** 2))
     beta = np.concatenate(spectrum)
     reflections = np.ones(len(beta))
     exact: list[complex] = []

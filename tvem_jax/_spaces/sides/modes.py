@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
@@ -44,6 +45,13 @@ class Modes:
         return replace(own, along=-own.along)
 
 
+class Branch(NamedTuple):
+    """How many of a section's modes count, and how many of those propagate at the nearby real frequencies."""
+
+    count: int
+    propagating: int
+
+
 def orders_of(stack: Stack, alpha: complex, reach: float) -> Modes:
     """Between periodic sides. The order n is exp(i(α + 2πn/L)t), up to wave numbers of about `reach`."""
     period = stack.bounds[-1] - stack.bounds[0]
@@ -53,7 +61,7 @@ def orders_of(stack: Stack, alpha: complex, reach: float) -> Modes:
     along = _forward(stack.k[0], across[:, 0])
     shapes, duals = (Strata(stack, along, across, np.tile(row, (len(along), 1, 1))) for row in np.eye(2, dtype=complex))
     norms = np.full(len(along), period / stack.densities[0], complex)
-    delays = np.exp(1j * along * (stack.origin / stack.normal).real * _propagates(along))
+    delays = _delays(stack, along * _propagates(along))
     return Modes(numbers, shapes, duals, norms, (along * norms).real * _propagates(along), delays)
 
 
@@ -72,6 +80,25 @@ def modes_of(stack: Stack, reach: float) -> Modes:
     shapes = replace(shapes, along=np.where(backward, -shapes.along, shapes.along))
     powers = (shapes.along * squares).real * _propagates(shapes.along)
     return Modes(np.arange(len(norms)), shapes, shapes, norms, powers, np.ones_like(norms))
+
+
+def continued(modes: Modes, branch: Branch, periodic: bool) -> Modes:
+    """At a complex frequency, where the modes that propagate grow on their way out."""
+    modes = modes.only(np.argsort(-(modes.shapes.along**2).real, kind="stable")[: branch.count])
+    squares, propagating = modes.shapes.along**2, np.arange(len(modes.norms)) < branch.propagating
+    along = np.where(propagating, np.sqrt(squares), 1j * np.sqrt(-squares))
+    shapes = replace(modes.shapes, along=along)
+    return replace(
+        modes,
+        shapes=shapes,
+        duals=shapes if modes.duals is modes.shapes else replace(modes.duals, along=along),
+        powers=np.abs(along * modes.norms) * propagating,
+        delays=_delays(shapes.stack, along * propagating * periodic),
+    )
+
+
+def _delays(stack: Stack, along: Complex[ndarray, " modes"]) -> Complex[ndarray, " modes"]:
+    return np.exp(1j * along * (stack.origin / stack.normal).real)
 
 
 def _forward(k: complex, across: Complex[ndarray, " modes"]) -> Complex[ndarray, " modes"]:

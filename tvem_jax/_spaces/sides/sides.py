@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +13,19 @@ from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._spaces.compounds.setting import Setting
+from tvem_jax._spaces.domain import Domain
 from tvem_jax._spaces.waves import Waves
 from tvem_jax._support.checks import show_point
 from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._geometry.grid import Grid
 
 from .layers import Layers, layers_for
-from .modes import Modes, modes_of, orders_of
+from .modes import Branch, Modes, continued, modes_of, orders_of
 from .seams import Seams, seams_of, turns_of
 from .sections import Joint, Section, joints_of, sections_of
 
 _MOST_EXTRA_MODES = 300
+_UNSURE_MODES = 2  # the last of a port, which may drop out of the list at a nearby frequency
 _OF_TRUNCATION, _REFLECTIONS = 0.01, (1e-14, 1e-4)  # the layers are made better than the best cell beside them
 
 
@@ -34,6 +38,7 @@ class Sides:
     sections: list[Section]
     reaches: list[float]  # the largest wave number along each section that its cells resolve
     layers: Layers | None  # beyond the sections that are not closed
+    branches: list[Branch] | None = None  # for complex frequencies
 
     @cached_property
     def joints(self) -> list[Joint]:
@@ -66,6 +71,8 @@ class Sides:
                 modes.append(orders_of(stack, complex(alpha), reach))
             else:
                 modes.append(modes_of(stack, reach))
+        for index, branch in enumerate(self.branches or ()):
+            modes[index] = continued(modes[index], branch, self.sections[index].periodic)
         return Surroundings(self, turns, modes)
 
 
@@ -103,16 +110,51 @@ def sides_of(setting: Setting, waves: Waves, truncation: Float[ndarray, " cells"
         cells = grid.neighbours[section.edges, 0]
         most = np.abs(waves.k[cells]).max() + _MOST_EXTRA_MODES * np.pi / (section.stops[-1] - section.stops[0])
         reaches.append(float(min(waves.stiffness[cells].max(), most)))
-    layers = None
-    if stacks := [section.stack(domain) for section in sections if not section.closed]:
-        cells = grid.neighbours[np.concatenate([own.edges for own in sections if not own.closed]), 0]
-        guided = [modes_of(stack, 0).shapes for stack in stacks]
-        if any((own.along.real < 0).any() for own in guided):
+    layers = _layers(domain, sections, waves, truncation, [1])
+    return Sides(grid, seams_of(setting.model, domain.mesh), sections, reaches, layers)
+
+
+def for_factors(
+    sides: Sides, setting: Setting, waves: Waves, truncation: Float[ndarray, " cells"], corners: Sequence[complex]
+) -> Sides:
+    """For every k times any factor between the `corners`. No cut-off may lie between their real parts."""
+    domain, branches = setting.domain, []
+    low, high = min(corner.real for corner in corners), max(corner.real for corner in corners)
+    found = [
+        sides.around(replace(setting, domain=replace(domain, k=domain.k * factor))).modes
+        for factor in (low, (low + high) / 2)
+    ]
+    for section, lowest, middle in zip(sides.sections, *found, strict=True):
+        if (middle.shapes.along[middle.propagating].real < 0).any():
+            raise InputError(
+                f"modes: the guide at {show_point(section.middle)} has a backward mode, whose power flows against its "
+                "phase. End it with a wall, or find the poles of a spectrum instead."
+            )
+        count = len(lowest.norms) - _UNSURE_MODES if section.closed else len(middle.norms)
+        branches.append(Branch(count, len(middle.propagating)))
+    return replace(sides, layers=_layers(domain, sides.sections, waves, truncation, corners), branches=branches)
+
+
+def _layers(
+    domain: Domain,
+    sections: list[Section],
+    waves: Waves,
+    truncation: Float[ndarray, " cells"],
+    factors: Sequence[complex],
+) -> Layers | None:
+    if not (sections := [section for section in sections if not section.closed]):
+        return None
+    grid, numbers = domain.grid, []
+    for factor, section in product(factors, sections):
+        guided = modes_of(section.stack(replace(domain, k=domain.k * factor.real)), 0).shapes
+        if (guided.along.real < 0).any():
             raise InputError(
                 "Radiating() meets a guide with a backward mode, whose power flows against its phase, and cannot "
                 "absorb it. End that guide between walls, so that its side is a port."
             )
-        numbers = [part for own in guided for part in (own.along, own.across[:, [0, -1]][:, own.stack.endless].ravel())]
-        goal = np.clip(_OF_TRUNCATION * truncation[cells].min(), *_REFLECTIONS)
-        layers = layers_for(np.unique(domain.k[cells]), numbers, grid.extent, waves.stiffness[cells].max(), goal)
-    return Sides(grid, seams_of(setting.model, domain.mesh), sections, reaches, layers)
+        tails = guided.across[:, [0, -1]][:, guided.stack.endless].ravel()
+        numbers += [own * (factor / factor.real) for own in (guided.along, tails)]
+    cells = grid.neighbours[np.concatenate([section.edges for section in sections]), 0]
+    goal = np.clip(_OF_TRUNCATION * truncation[cells].min(), *_REFLECTIONS)
+    media = np.outer(factors, np.unique(domain.k[cells])).ravel()
+    return layers_for(media, numbers, grid.extent, waves.stiffness[cells].max(), goal)

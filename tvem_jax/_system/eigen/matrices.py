@@ -1,0 +1,82 @@
+"""One space's matrix, as a function of s."""
+
+from __future__ import annotations
+
+from typing import cast
+
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from tvem_jax._kernels.batching.runner import Runner
+from tvem_jax._problem.model import Model
+from tvem_jax._spaces.edges import EdgeSpace
+from tvem_jax._spaces.options import Options
+from tvem_jax._spaces.scaled import with_media_scaled
+from tvem_jax._spaces.space import Space, legendre_sizes
+from tvem_jax._system.blocks import Block, CellBlock
+from tvem_jax._system.boundary.terms import Boundary
+from tvem_jax._system.linear.dissection import eliminate_patches
+from tvem_jax._system.linear.solver import LinearSolver
+from tvem_jax._system.system import System
+
+from .cells import Cells, cells_of
+from .pencil import Varying, varying_among
+from .tables import tables_of
+from .window import Window
+
+
+class Matrices:
+    """The cells' share is a series on the window. The boundary terms are exact at each s."""
+
+    def __init__(self, model: Model, space: Space, window: Window, options: Options) -> None:
+        self.model, self.space, self.window, self._options = model, space, window, options
+        self.edges, self.cells = EdgeSpace(legendre_sizes(space)), list[Cells]()
+        self.first_free = self.edges.n_dofs  # after the cells' unknowns
+        for table in tables_of(space, self.edges, window.nodes, Runner(options.device)):
+            self.cells.append(cells_of(space, table, window, self.first_free))
+            self.first_free = int(self.cells[-1].constant.dofs.max()) + 1
+
+    def factorised(self, s: complex) -> LinearSolver:
+        polynomials = self.window.polynomials(s)[0]
+        blocks = cast(list[CellBlock], [cells.varying.at(polynomials) for cells in self.cells])
+        system = System(self.model, with_media_scaled(self.space, s), self.edges, blocks)
+        return LinearSolver(system, eliminate_patches(system) if self._options.solver == "dissection" else None)
+
+    def _boundary(self, s: complex) -> list[Block]:
+        return list(Boundary(self.model, with_media_scaled(self.space, s), self.edges, self.first_free).blocks())
+
+    def varying(self, window: Window) -> list[Varying]:
+        """The cells' series, on this window or on one within it."""
+        if window == self.window:
+            return [cells.varying for cells in self.cells]
+        change = window.analysis @ self.window.polynomials(window.nodes)
+        return [cells.varying.reexpanded(change) for cells in self.cells]
+
+    def boundary_series(self, window: Window) -> list[Varying]:
+        if not any(law.per_k or law.radiating for law in self.model.conditions):
+            return []
+        return varying_among([self._boundary(s) for s in window.nodes.tolist()], window.analysis)
+
+    def coefficients(self, vectors: Complex[ndarray, "dofs+1 m"]) -> Complex[ndarray, "m cells waves"]:
+        """Of the waves as the tables scale them."""
+        result = np.zeros((vectors.shape[1], self.space.grid.n_cells, self.space.waves.counts.max()), complex)
+        for cells in self.cells if len(result) else ():
+            own = cells.coefficients(vectors).transpose(2, 0, 1)
+            result[:, cells.constant.cells, : own.shape[2]] = own
+        return result
+
+    def errors(
+        self, values: Complex[ndarray, " m"], vectors: Complex[ndarray, "dofs+1 m"]
+    ) -> Float[ndarray, "cells m"]:
+        """Each cell's share in the relative L2 error of these fields, from what its waves leave of the moments."""
+        grid, waves = self.space.grid, self.space.waves
+        misfits, sizes = np.zeros((2, grid.n_cells, len(values)))
+        for cells in self.cells if len(values) else ():
+            misfits[cells.constant.cells] = cells.misfits(vectors, self.window.polynomials(values))
+            sizes[cells.constant.cells] = cells.sizes(vectors)
+        if compounds := waves.compounds:
+            depths = compounds.totals(grid.areas) / compounds.girths.clip(1e-300)
+        else:
+            depths = grid.areas / grid.over_sides(np.add, grid.lengths[grid.side_edge])
+        return np.sqrt(misfits / waves.stiffness[:, None] / (depths @ sizes))
