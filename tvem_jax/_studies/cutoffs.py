@@ -18,6 +18,7 @@ from tvem_jax._spaces.sides.sides import rough_sides
 _SCAN = 33
 _SAME = 1e-12  # relative to the parameter: closer cut-offs are one
 _JUMP = 1e-6  # of its change over a step of the scan: if β² is no smaller where it changes sign, it has jumped
+_GRAZING = 1e-10  # β² over k²
 
 Squares = dict[tuple[int, int], float]  # Re β², by section and mode number
 
@@ -40,6 +41,12 @@ def cutoffs(model_at: Callable[[float], Model], band: tuple[float, float], cut: 
     roots = np.sort([root for mode in modes for root in _zeros(partial(square, mode), scan)])
     roots = roots[(roots > low + 2 * same) & (roots < high - 2 * same)]
     return roots[np.diff(roots, prepend=-np.inf) > same].tolist()
+
+
+def is_cutoff(model: Model, cut: str = "split") -> bool:
+    """Whether some port's mode is at its cut-off, to rounding."""
+    limit = _GRAZING * np.abs(model.k.values).max() ** 2
+    return any(abs(square) <= limit for square in _squares(model, cut).values())
 
 
 def _squares(model: Model, cut: str) -> Squares:

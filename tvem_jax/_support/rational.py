@@ -65,7 +65,7 @@ def fit(
     points: Inexact[ndarray, " n"],
     values: Inexact[ndarray, "n columns"],
     tol: float,
-    weights: Float[ndarray, " n"] | None = None,
+    weights: Float[ndarray, " n"] | Float[ndarray, "n columns"] | None = None,
     start: Iterable[int] = (),
 ) -> Rational:
     """The first fit whose `error` is at most `tol`, or else the best one that the points determine.
@@ -73,17 +73,17 @@ def fit(
     The points must be distinct. `start` lists support points to begin with, such as those of a fit to fewer points.
     """
     points, values = np.asarray(points), np.asarray(values, complex)
-    weights = np.ones(len(points)) if weights is None else np.asarray(weights)
+    weights = np.reshape(np.ones(len(points)) if weights is None else weights, (len(points), -1))
     with serial_blas():
-        columns = _compressed(values, weights, tol)
+        columns, column_weights = _compressed(values, weights, tol)
         most = _most_nodes(*columns.shape)
         support = list(dict.fromkeys(map(int, start)))[:most]
-        support = support or [int(np.argmax(weights * np.abs(values - values.mean(axis=0)).max(axis=1)))]
+        support = support or [int((weights * np.abs(values - values.mean(axis=0))).max(axis=1).argmax())]
         best = None
         while True:
             own = np.array(support)
-            model = Rational(own, points[own], values[own], _coefficients(points, columns, weights, own), np.inf)
-            misfits = np.nan_to_num(weights * np.abs(model(points) - values).max(axis=1), nan=np.inf)
+            model = Rational(own, points[own], values[own], _coefficients(points, columns, column_weights, own), np.inf)
+            misfits = np.nan_to_num((weights * np.abs(model(points) - values)).max(axis=1), nan=np.inf)
             if best is None or misfits.max() < best.error:
                 best = replace(model, error=float(misfits.max()))
             if best.error <= tol or len(support) >= most:
@@ -92,13 +92,24 @@ def fit(
 
 
 def _compressed(
+    values: Complex[ndarray, "n columns"], weights: Float[ndarray, "n #columns"], tol: float
+) -> tuple[Complex[ndarray, "n rank"], Float[ndarray, "n rank"]]:
+    """Fewer columns that pose the same least squares, and their weights. Neighbours that weigh alike are combined."""
+    starts = np.flatnonzero(np.diff(weights, axis=1).any(axis=0)) + 1
+    weights = weights[:, np.append(0, starts)]
+    blocks = [_combined(block, own, tol) for block, own in zip(np.hsplit(values, starts), weights.T, strict=True)]
+    if not any(ranks := [block.shape[1] for block in blocks]):
+        return values[:, :1], weights[:, :1]
+    return np.hstack(blocks), weights.repeat(ranks, axis=1)
+
+
+def _combined(
     values: Complex[ndarray, "n columns"], weights: Float[ndarray, " n"], tol: float
 ) -> Complex[ndarray, "n rank"]:
-    """Orthonormal combinations of the columns, which pose the same least squares. Constants add nothing to those."""
+    """The orthonormal combinations that vary, since a constant fits any denominator."""
     varying = values - np.average(values, axis=0, weights=weights**2)
     _, sizes, mixing = np.linalg.svd(weights[:, None] * varying, full_matrices=False)
-    rank = max(1, int(np.sum(sizes > max(_NEGLIGIBLE * tol, _ROUNDING * sizes[0]))))
-    return values @ mixing[:rank].conj().T
+    return values @ mixing[sizes > max(_NEGLIGIBLE * tol, _ROUNDING * sizes[0])].conj().T
 
 
 def _most_nodes(count: int, rank: int) -> int:
@@ -109,15 +120,17 @@ def _most_nodes(count: int, rank: int) -> int:
 def _coefficients(
     points: Inexact[ndarray, " n"],
     columns: Complex[ndarray, "n rank"],
-    weights: Float[ndarray, " n"],
+    weights: Float[ndarray, "n rank"],
     support: Int[ndarray, " nodes"],
 ) -> Complex[ndarray, " nodes"]:
     """The least singular vector of all columns' Loewner matrices."""
     if len(support) == 1:
         return np.ones(1, complex)
     rest = np.delete(np.arange(len(points)), support)
-    cauchy = weights[rest, None] / (points[rest, None] - points[support])
-    loewner = ((columns[rest, :, None] - columns[support].T) * cauchy[:, None]).reshape(-1, len(support))
+    cauchy = 1 / (points[rest, None, None] - points[support])
+    loewner = ((columns[rest, :, None] - columns[support].T) * (weights[rest, :, None] * cauchy)).reshape(
+        -1, len(support)
+    )
     scales = np.linalg.norm(loewner, axis=0)  # nodes on a peak or in a cluster would drown the others in rounding
     scales[scales == 0] = 1
     coefficients = np.linalg.svd(np.linalg.qr(loewner / scales, mode="r"))[2][-1].conj() / scales

@@ -27,37 +27,39 @@ from .results import DONE, FAILED, MESSAGE_LENGTH, STATUS_ATTRIBUTES, Results, b
 from .worker import Outcome
 from .zarr_array import ZarrArray, array_metadata, write_json
 
-FORMAT, FORMAT_VERSION = "tvem-jax sweep", 1
+FORMAT_VERSION = 1
 
 
 @contextmanager
-def opened(path: FilePath, axes: Axes, options: str) -> Iterator[Store]:
+def opened(kind: type[Store], path: FilePath, axes: Axes, options: str) -> Iterator[Store]:
     """The store, made if need be, and locked. The system lifts the lock when its process dies."""
     path = Path(os.path.realpath(path))  # a link must lead to the new store, not be replaced by it
     if not os.path.lexists(path) or (path.is_dir() and not any(path.iterdir())):
-        _create(path, axes, options)
-    Store(path, axes).check(options)  # before the lock file could land in someone else's folder
+        _create(kind, path, axes, options)
+    kind(path, axes).check(options)  # before the lock file could land in someone else's folder
     lock = filelock.FileLock(path / ".lock", timeout=0)
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"store: {path} is in use by another sweep. Wait for that, or choose another path.") from None
+        raise InputError(
+            f"store: {path} is in use by another {kind.study}. Wait for that, or choose another path."
+        ) from None
     try:
-        yield Store(path, axes)
+        yield kind(path, axes)
     finally:
         lock.release()
 
 
-def _create(path: Path, axes: Axes, options: str) -> None:
+def _create(kind: type[Store], path: Path, axes: Axes, options: str) -> None:
     draft = path.with_name(f".draft-{uuid.uuid4().hex[:12]}")
     try:
         draft.mkdir(parents=True)
     except (NotADirectoryError, FileExistsError):
         raise InputError(f"store: {path} lies under a file, not a folder. Choose another path.") from None
     try:
-        attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__}
+        attributes = {"format": f"tvem-jax {kind.study}", "format_version": FORMAT_VERSION, "written_by": __version__}
         attributes |= {"axes": list(axes.values), "options": options, "code": "", "coordinates": "status message"}
-        store = Store(draft, axes, {".zgroup": {"zarr_format": 2}, ".zattrs": attributes})
+        store = kind(draft, axes, {".zgroup": {"zarr_format": 2}, ".zattrs": attributes})
         for name, labels in axes.stored_labels.items():
             store.declare(name, array_metadata(labels.shape, (), labels.dtype), {"_ARRAY_DIMENSIONS": [name]})
             ZarrArray(draft / name, store.metadata[f"{name}/.zarray"], 1).put_all(labels)
@@ -84,17 +86,19 @@ def _is_earlier(release: str) -> bool:
 
 
 class Store:
+    study, settings = "sweep", "other options"  # what wrote it, and what its `options` can differ in
+
     def __init__(self, path: Path, axes: Axes, metadata: dict[str, Any] | None = None) -> None:
         self.path, self.axes = path, axes
         self._arrays: dict[str, ZarrArray] = {}
         self._has_message: set[int] = set()
         try:
             self.metadata = metadata or json.loads((path / ".zmetadata").read_text())["metadata"]
-            known = self.attributes["format"] == FORMAT
+            known = self.attributes["format"] == f"tvem-jax {self.study}"
         except (OSError, ValueError, LookupError, TypeError):
             known = False
         if not known:
-            raise InputError(f"store: {path} exists, and is not a sweep's store. Choose another path.")
+            raise InputError(f"store: {path} exists, and is not a {self.study}'s store. Choose another path.")
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -114,7 +118,9 @@ class Store:
         return done[-1] if done else None
 
     def refusal(self, difference: str) -> InputError:
-        return InputError(f"store: {self.path} is from another sweep: {difference}. Choose another path, or delete it.")
+        return InputError(
+            f"store: {self.path} is from another {self.study}: {difference}. Choose another path, or delete it."
+        )
 
     def check(self, options: str) -> None:
         if self.attributes["format_version"] > FORMAT_VERSION:
@@ -134,7 +140,7 @@ class Store:
                 "Use a new store unless they were made from the same shapes and sizes."
             )
         if self.attributes["options"] != options:
-            raise self.refusal("it was solved with other options")
+            raise self.refusal(f"it was solved with {self.settings}")
         self._check_folders(self._names)
 
     def _labels(self, axis: str) -> ndarray:

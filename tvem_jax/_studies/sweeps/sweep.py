@@ -2,38 +2,30 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Int
-from numpy import ndarray
 
-from tvem_jax._kernels.batching.runner import find_device
 from tvem_jax._problem.problem import Problem
 from tvem_jax._results.solution import Solution
 from tvem_jax._spaces.options import Options
-from tvem_jax._support import checks
 from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._support.files import FilePath
 from tvem_jax._support.progress import bar as progress_bar
 
-from .cluster import check_client, cluster_outcomes
 from .grid import Axes
 from .order import grouped
 from .results import DONE, FAILED, Results
 from .resume import resumed
-from .store import opened
-from .worker import Outcome, Worker
+from .running import check_arguments, described, outcomes_of
+from .store import Store, opened
+from .worker import Worker
 
 if TYPE_CHECKING:
     import xarray
-
-# Those that change results. A later option belongs here only when it is not at its default.
-_DECISIVE = ("degree", "tol", "evanescent", "method", "basis", "cut", "filter_tolerance")
 
 
 def sweep(
@@ -74,31 +66,23 @@ def sweep(
         >>> print(tv.sweep(build, {"k": [1, 2]}, measure, progress=False, degree=8).phase.values.round(3))
         [0.5 1. ]
     """
-    for name, function in (("build", build), ("measure", measure)):
-        if not callable(function):
-            raise InputError(f"{name} must be a function, got {checks.show(function)}.")
-    if store is not None and not isinstance(store, str | os.PathLike):
-        raise InputError(f"store must be the path of a folder, got {checks.show(store)}.")
     grid, options = Axes(axes), Options.from_keywords("sweep", solve_options)
     if "degree" in grid.values and (options.degree is not None or options.tol is not None):
         raise InputError("degree is an axis of this sweep, so neither degree nor tol can be given beside it.")
-    if client is None:
-        find_device(options.device)
-    else:
-        check_client(client)
+    check_arguments(build, measure, store, client, options)
     worker = Worker(build, measure, options)
 
     with ExitStack() as stack:
         results, saved = Results(grid), None
         if store is not None:
-            saved = stack.enter_context(opened(store, grid, _describe(options)))
-            results = resumed(saved, worker, grid, partial(_outcomes, client, grid))
+            saved = stack.enter_context(opened(Store, store, grid, described(options)))
+            results = resumed(saved, worker, grid, partial(outcomes_of, client, grid))
         pending = results.status != DONE
         bar = stack.enter_context(
             progress_bar(total=grid.size, initial=int(np.sum(~pending)), unit="point", wanted=progress)
         )
         if pending.any():
-            outcomes: Any = _outcomes(client, grid, worker, *grouped(grid, pending, worker))
+            outcomes: Any = outcomes_of(client, grid, worker, *grouped(grid, pending, worker))
             for outcome in stack.enter_context(closing(outcomes)):
                 recorded = results.add(outcome)
                 if saved is not None:
@@ -106,25 +90,6 @@ def sweep(
                 bar.update()
     _report(results)
     return results.dataset()
-
-
-def _outcomes(
-    client: Any, grid: Axes, worker: Worker, numbers: Int[ndarray, " n"], groups: Int[ndarray, " n"] | None = None
-) -> Iterator[Outcome]:
-    if client is None:
-        return worker.outcomes(map(grid.point, numbers))
-    return cluster_outcomes(client, worker, grid, numbers, numbers if groups is None else groups)
-
-
-def _describe(options: Options) -> str:
-    """Text that stays the same from one release to the next."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return sorted((name, plain(entry)) for name, entry in value.items())
-        return value if value is None or isinstance(value, str) else np.asarray(value, dtype=float).tolist()
-
-    return repr({name: plain(getattr(options, name)) for name in _DECISIVE})
 
 
 def _report(results: Results) -> None:
