@@ -32,11 +32,13 @@ def _parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.")
 
     solve, sweep = (command("solve", "solve a case file"), command("sweep", "run or resume the sweep in a case file"))
-    for own in (solve, sweep):
+    spectrum = command("spectrum", "fit the spectrum in a case file from few solves")
+    for own in (solve, sweep, spectrum, command("modes", "find a case file's modes, or its band diagram")):
         own.add_argument("case", type=Path, metavar="CASE.toml")
         own.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="instead of the case's output.folder")
         own.add_argument("--device", help="cpu, gpu or gpu:N, instead of the case's accuracy.device")
-    sweep.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask scheduler, such as tcp://127.0.0.1:8786")
+    for own in (sweep, spectrum):
+        own.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask scheduler, such as tcp://127.0.0.1:8786")
 
     mesh = command("mesh", "describe and draw a mesh file, or a case file's mesh")
     mesh.add_argument("file", type=Path, metavar="FILE")

@@ -19,5 +19,9 @@ def figure_file(path: Path, size: tuple[float, float]) -> Iterator[Figure]:
     if kind not in (kinds := figure.canvas.get_supported_filetypes()):
         raise unknown_name(str(path), "picture format", kind, kinds)
     yield figure
+    save_figure(figure, path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
     with replacing(path) as draft:
-        figure.savefig(draft, format=kind, dpi=110, bbox_inches="tight")
+        figure.savefig(draft, format=path.suffix.lower().removeprefix("."), dpi=110, bbox_inches="tight")

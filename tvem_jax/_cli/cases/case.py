@@ -18,7 +18,7 @@ from tvem_jax._problem.fields import Field, Source
 from tvem_jax._problem.problem import Problem
 from tvem_jax._spaces.options import Options
 from tvem_jax._support import checks
-from tvem_jax._support.errors import InputError, unknown_name
+from tvem_jax._support.errors import InputError, listing, unknown_name
 from tvem_jax._support.files import FilePath, existing_file
 from tvem_jax.mesh._mesh import Mesh
 
@@ -31,7 +31,8 @@ FORMAT_VERSION = 1
 MAX_BYTES = 5e6
 MAX_ANGLES = 100_000
 MAX_SWEEP_POINTS = 1_000_000
-_TABLES = ("format_version", "mesh", "wave", "media", "boundary", "incident", "exact", "accuracy", "output", "sweep")
+_PROBLEM = ("mesh", "wave", "media", "boundary", "incident", "exact")
+_TABLES = ("format_version", *_PROBLEM, "accuracy", "output", "sweep", "spectrum", "modes")
 _ACCURACY = ("tol", "degree", "evanescent", "method", "basis", "filter_tolerance", "solver", "max_dofs", "device")
 _OUTPUT = ("folder", "picture", "solution", "vtu", "probes", "far_field", "cross_sections", "flux")
 _OUTPUT_OF_SIDES = ("orders", "scattering_matrix", "periods")
@@ -73,7 +74,9 @@ class Case:
     def table(self) -> Table:
         return Table(self.content, "", _TABLES)
 
-    def problem(self, changes: Mapping[str, Any] | None = None) -> tuple[Problem, Field | Source | None]:
+    def problem(
+        self, changes: Mapping[str, Any] | None = None, *, driven: bool = True
+    ) -> tuple[Problem, Field | Source | None]:
         """The problem and its exact solution, with other numbers at the dotted paths in `changes`."""
         content = copy.deepcopy(self.content) if changes else self.content
         for path, value in (changes or {}).items():
@@ -83,7 +86,7 @@ class Case:
         if (mesh := self._meshes.get(key)) is None:
             mesh = mesh_of(table, self.path.parent)
             self._meshes = {key: mesh}
-        return problem_of(table, mesh)
+        return problem_of(table, mesh, driven=driven)
 
     def options(self) -> dict[str, Any]:
         """For `solve`."""
@@ -114,14 +117,31 @@ class Case:
 
     def axes(self) -> dict[str, list[float]]:
         """By dotted path; but `degree` for `accuracy.degree`."""
-        axes = dict(_axes(self.table.table("sweep", None, required=True).content, ""))
-        known = [*_numbers(self.content), "accuracy.degree"]
-        for path in axes:
-            if path not in known:
-                raise unknown_name("sweep", "number", path, known)
+        axes = self._varied("sweep", self.table.table("sweep", None, required=True).content, "accuracy.degree")
         if (size := np.prod([len(values) for values in axes.values()], dtype=float)) > MAX_SWEEP_POINTS or not axes:
             raise InputError(f"sweep must span 1 to {MAX_SWEEP_POINTS:,} points, but spans {size * bool(axes):,.0f}.")
         return {"degree" if path == "accuracy.degree" else path: values for path, values in axes.items()}
+
+    def spectrum(self) -> tuple[str, list[float], float | None]:
+        """The dotted path of the number that varies, its values in the table, and the fit's own tolerance if any."""
+        table = self.table.table("spectrum", None, required=True)
+        axes = self._varied("spectrum", {key: value for key, value in table.content.items() if key != "tol"})
+        if len(axes) != 1:
+            raise InputError(
+                f"spectrum must vary exactly one number, but varies {listing(axes)}. "
+                "Write it as in wave.frequency = { start = 100, stop = 500, count = 1000 }."
+            )
+        ((path, values),) = axes.items()
+        if min(values) == max(values):
+            raise InputError(f"spectrum.{path} must span a band, but holds only {values[0]:g}.")
+        return path, values, table.get("tol", checks.fraction, None)
+
+    def _varied(self, where: str, content: Mapping[str, Any], *others: str) -> dict[str, list[float]]:
+        axes, known = dict(_axes(where, content, "")), [*_numbers(self.content), *others]
+        for path in axes:
+            if path not in known:
+                raise unknown_name(where, "number", path, known)
+        return axes
 
 
 @contextmanager
@@ -151,13 +171,13 @@ def _numbers(content: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:
             elif isinstance(value, int | float) and not isinstance(value, bool):
                 yield f"{prefix}{key}", (holder, key)
 
-    return dict(walk({name: content[name] for name in _TABLES[1:7] if isinstance(content.get(name), Mapping)}, ""))
+    return dict(walk({name: content[name] for name in _PROBLEM if isinstance(content.get(name), Mapping)}, ""))
 
 
-def _axes(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[float]]]:
+def _axes(where: str, content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[float]]]:
     """A dotted key means the same with or without quotes."""
     for key, value in content.items():
-        name = f"sweep.{prefix}{key}"
+        name = f"{where}.{prefix}{key}"
         if not isinstance(value, Mapping):
             if checks.real_array(name, value).ndim != 1 or not value:
                 raise InputError(
@@ -165,7 +185,7 @@ def _axes(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, list[f
                 )
             yield prefix + key, value
         elif not value.keys() & {"start", "stop", "count"}:
-            yield from _axes(value, f"{prefix}{key}.")
+            yield from _axes(where, value, f"{prefix}{key}.")
         else:
             span = Table(value, name, ("start", "stop", "count"))
             if (count := span.get("count", partial(checks.whole, least=1))) > MAX_SWEEP_POINTS:

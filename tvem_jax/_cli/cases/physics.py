@@ -49,7 +49,7 @@ class Medium(NamedTuple):
     density: complex
 
 
-def problem_of(case: Table, mesh: Mesh) -> tuple[Problem, Field | Source | None]:
+def problem_of(case: Table, mesh: Mesh, *, driven: bool = True) -> tuple[Problem, Field | Source | None]:
     """The problem, and its exact solution if the case gives one."""
     wave = case.table("wave", ("frequency", "wavelength", "reference_speed", "polarization"))
     tables = case.tables("media", (*_MATERIALS, "density"), required=True)
@@ -58,7 +58,7 @@ def problem_of(case: Table, mesh: Mesh) -> tuple[Problem, Field | Source | None]
     tables = case.tables("boundary", keys_of(_CONDITIONS), required=True)
     conditions = {name: _condition(table, truth) for name, table in tables.items()}
     incident = _incident(case.table("incident", keys_of(_INCIDENT))) if "incident" in case else None
-    if incident is None and all(law_of(condition).silent for condition in conditions.values()):
+    if driven and incident is None and all(law_of(condition).silent for condition in conditions.values()):
         raise InputError("nothing drives the field: add an [incident] table, or data on a boundary.")
 
     regions = _with_default("media", "region", media, mesh.regions, np.arange(mesh.n_cells))

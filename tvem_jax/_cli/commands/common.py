@@ -27,6 +27,10 @@ def prepare(outputs: Outputs, problem: Problem, files: list[str]) -> None:
     for side in outputs.orders:
         if side not in problem.mesh.boundaries:
             raise unknown_name("output.orders", "side", side, problem.mesh.boundaries)
+    make_folder(outputs, files)
+
+
+def make_folder(outputs: Outputs, files: list[str]) -> None:
     for name in files:
         target: Path = outputs.folder / name
         if outputs.probe_file and target.exists() and target.samefile(outputs.probe_file):
@@ -38,3 +42,13 @@ def prepare(outputs: Outputs, problem: Problem, files: list[str]) -> None:
 
 def report(label: str, value: object) -> None:
     print(f"{label:<17}{value}")
+
+
+def connect(address: str) -> Any:
+    from tvem_jax._studies.sweeps.cluster import distributed
+
+    client_type = distributed().Client
+    try:
+        return client_type(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None

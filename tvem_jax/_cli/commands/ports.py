@@ -33,6 +33,12 @@ def order_columns(solution: Solution, sides: Sequence[str]) -> dict[str, Any]:
 
 def orders_within(case: Case, axes: Mapping[str, list[float]]) -> range:
     """A sweep records the same orders at each point: all that can propagate at the ends of its axes."""
+    most = int(widest_phase(case, axes) / np.pi)
+    return range(-most - 2, most + 3)
+
+
+def widest_phase(case: Case, axes: Mapping[str, list[float]]) -> float:
+    """The largest k times the domain's extent, at the ends of the axes."""
     ends = {path: {min(values), max(values)} for path, values in axes.items() if path != "degree"}
     most = 0.0
     for point in product(*ends.values()):
@@ -40,8 +46,8 @@ def orders_within(case: Case, axes: Mapping[str, list[float]]) -> range:
             model = model_of(case.problem(dict(zip(ends, point, strict=True)))[0])
         except InputError:  # the sweep reports that point
             continue
-        most = max(most, model.k.values.real.max() * model.mesh.grid.extent / np.pi)
-    return range(-int(most) - 2, int(most) + 3)
+        most = max(most, model.k.values.real.max() * model.mesh.grid.extent)
+    return most
 
 
 def measure_orders(solution: Solution, sides: Sequence[str], orders: range) -> dict[str, Any]:
@@ -55,7 +61,7 @@ def measure_orders(solution: Solution, sides: Sequence[str], orders: range) -> d
 def propagating(results: xarray.Dataset, sides: Sequence[str], orders: range) -> dict[int, str]:
     """The labels of the orders that carry power at some point, by their places in a flattened record."""
     labels = [f"{side} {order}" for side in sides for order in orders]
-    carried = np.nan_to_num(results.power.values).reshape(-1, len(labels)).any(axis=0)
+    carried = np.nan_to_num(results.amplitude.values).reshape(-1, len(labels)).any(axis=0)
     return {place: labels[place] for place in np.flatnonzero(carried).tolist()}
 
 
