@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from functools import partial
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.problem import Problem
@@ -110,12 +111,12 @@ class Solves:
                 AccuracyWarning,
             )
 
-    def _numbered(self, parameters: list[float]) -> ndarray:
-        free = np.setdiff1d(np.arange(_CAPACITY), list(self.slots.parameters))[: len(parameters)]
+    def _numbered(self, parameters: list[float]) -> Int[ndarray, " n"]:
+        free = list(islice(filterfalse(self.slots.parameters.__contains__, range(_CAPACITY)), len(parameters)))
         if len(free) < len(parameters):
             raise InputError(f"store: all its {_CAPACITY} places are taken. Choose another path, or delete it.")
-        self.slots.parameters |= zip(free.tolist(), parameters, strict=True)
-        return free
+        self.slots.parameters |= zip(free, parameters, strict=True)
+        return np.array(free)
 
     def _checked(self, outcome: Outcome) -> Outcome:
         """It fails if its names or shapes are not those of the first."""
