@@ -6,6 +6,8 @@ SCRIPTS = (
     "devices",
     "many_rods",
     "gratings",
+    "spectra",
+    "modes",
     "large_system",
     "paper_kernels",
     "ngsolve_race",

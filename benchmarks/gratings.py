@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .grating_shapes import GRATINGS, Grating
-from .harness import RIVAL_ENVIRONMENT, Report, Task, isolated, rivals_installed, run_scripts
+from .harness import RIVAL_ENVIRONMENT, Report, Task, Truth, isolated, rivals_installed, run_scripts
 
 WAVELENGTHS = np.linspace(0.8, 1.3, 200)
 _MARGIN = 0.5  # of air and of substrate, in the cell
@@ -21,11 +21,6 @@ _ORDERS = {
     ("dielectric", 1e-7): range(421, 542, 20),
 }
 _SAMPLED, _SAMPLED_ORDERS = 40, 401  # it gets every 40th wavelength of the spectrum
-
-
-class Truth(list[float]):
-    def __repr__(self) -> str:
-        return "..."  # in the printed rows
 
 
 def _cases(name: str) -> list[Grating]:

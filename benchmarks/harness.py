@@ -34,6 +34,11 @@ class Task(NamedTuple):
     error: Callable[[Any], float]
 
 
+class Truth(list[float]):
+    def __repr__(self) -> str:
+        return "..."  # in the printed rows
+
+
 def isolated(function: Callable[..., Any], *arguments: Any, environment: dict[str, str] | None = None) -> Any:
     with (
         mock.patch.dict(os.environ, environment or {}),

@@ -67,6 +67,11 @@ class Waves:
         return np.maximum(np.abs(self.k), self.order / self.radii)
 
     @cached_property
+    def span(self) -> float:
+        """The most radians through which a wave turns along its cell's radius."""
+        return float(np.max(np.abs(self.k) * self.radii * self.lit))
+
+    @cached_property
     def bandwidth(self) -> Float[ndarray, " cells"]:
         """The largest modulus of a wave vector."""
         return np.abs(self.k) * np.where(self.evanescent > 0, np.abs(self.decay), self.lit)

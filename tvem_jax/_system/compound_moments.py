@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,12 @@ def tested_on(family: Family, space: Space, edges: EdgeSpace, outline: Outline) 
 
 
 def moments_of(family: Family, space: Space, edges: EdgeSpace) -> Moments:
+    return moments_of_each([family], space, edges)[0]
+
+
+def moments_of_each(families: Sequence[Family], space: Space, edges: EdgeSpace) -> list[Moments]:
+    """Of families that are the same compounds in other media."""
+    family = families[0]
     outline, count = outline_of(family, space, edges), len(family.leaders)
     sizes = edges.sizes[outline.edges]
     side, moment = unroll(sizes)
@@ -71,19 +78,18 @@ def moments_of(family: Family, space: Space, edges: EdgeSpace) -> Moments:
         own = Outline(*(values[chosen] for values in outline))
         tested = tested_on(family, space, edges, own)
         panels = tested.panels
-        values, slopes = family.on_outline(
-            own.members, panels.points - family.centres[own.owners, None], panels.normals
-        )
+        offsets = panels.points - family.centres[own.owners, None]
+        values, slopes = np.stack([each.on_outline(own.members, offsets, panels.normals) for each in families], axis=1)
         contrasts = space.domain.density[family.leaders[own.owners]] / panels.density
         contrasts = contrasts if np.iscomplexobj(values) else contrasts.real
-        parts = np.stack([tested.unknowns @ values, tested.integrals @ slopes * contrasts[:, None, None]])
+        parts = np.stack([tested.unknowns @ values, tested.integrals @ slopes * contrasts[:, None, None]], axis=1)
         if tables is None:
-            tables = np.zeros((2, len(models), dofs.shape[1], parts.shape[-1]), parts.dtype)
+            tables = np.zeros((len(families), 2, len(models), dofs.shape[1], parts.shape[-1]), parts.dtype)
         side, moment = unroll(sizes[chosen])
-        tables[:, kinds[own.owners[side]], first_rows[chosen][side] + moment] = parts[:, side, moment]
+        tables[:, :, kinds[own.owners[side]], first_rows[chosen][side] + moment] = parts[:, :, side, moment]
     assert tables is not None
     tables *= np.arange(tables.shape[-1]) < family.counts[models, None, None]
-    return Moments(family.leaders, kinds, dofs, models, *tables)
+    return [Moments(family.leaders, kinds, dofs, models, *own) for own in tables]
 
 
 def _kinds(

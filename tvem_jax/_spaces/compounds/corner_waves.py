@@ -61,7 +61,7 @@ class CornerWaves:
         return replace(self, junction=new), new.expanded(old.shapes[:, : coefficients.shape[1]] @ coefficients.T).T
 
     def scaled(self, factor: complex) -> CornerWaves:
-        return replace(self, junction=self.junction.shifted(self.junction.k * factor, self.junction.densities))
+        return replace(self, junction=self.junction.scaled(factor))
 
     @property
     def divisors(self) -> Float[ndarray, "compounds waves"]:

@@ -15,6 +15,8 @@ from tvem_jax._support.ragged import offsets_of
 from .angular import Wedges, modes_of
 from .radial import Series, series_of
 
+_MOST_FACTOR = 1.1  # by which a series can be stretched without more terms
+
 
 @dataclass(frozen=True, eq=False)
 class Junction:
@@ -50,6 +52,13 @@ class Junction:
         soft = (bool(self.soft[0]), bool(self.soft[1])) if len(self.soft) else None
         exponents, shapes, _ = modes_of(Wedges(tuple(self.openings), tuple(densities), soft), self.sizes)
         return replace(shifted, exponents=exponents, shapes=shapes)
+
+    def scaled(self, factor: complex) -> Junction:
+        """With every k times `factor`. Unless a wall's impedance stays as it is, the series only scales."""
+        scaled = self.shifted(self.k * factor, self.densities)
+        if abs(factor) < _MOST_FACTOR and np.allclose(self.impedances, self.per_k * self.k[[0, -1]], 1e-14, 0):
+            vars(scaled).update(series=self.series.scaled(factor), _tables=self._tables)
+        return scaled
 
     @cached_property
     def series(self) -> Series:

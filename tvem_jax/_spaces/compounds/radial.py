@@ -35,6 +35,11 @@ class Series(NamedTuple):
     couplings: Inexact[ndarray, "modes modes"]  # at [j, i], the coefficient of G_ij
     coupling_powers: Int[ndarray, "modes modes"]
 
+    def scaled(self, factor: complex) -> Series:
+        """For x times `factor`."""
+        terms = self.terms * factor ** self.powers[:, None, None]
+        return self._replace(terms=terms, couplings=self.couplings * factor**self.coupling_powers)
+
     def waves(self, x: Float[ndarray, " n"], count: int) -> Inexact[ndarray, "n count 2*modes"]:
         """U and DU at each x, for the solutions whose W is there one of the first unit vectors."""
         return np.tensordot(x[:, None] ** self.powers, self.terms[:, :count], 1)

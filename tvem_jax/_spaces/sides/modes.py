@@ -48,7 +48,7 @@ class Modes:
 class Branch(NamedTuple):
     """How many of a section's modes count, and how many of those propagate at the nearby real frequencies."""
 
-    count: int
+    kept: int
     propagating: int
 
 
@@ -84,7 +84,7 @@ def modes_of(stack: Stack, reach: float) -> Modes:
 
 def continued(modes: Modes, branch: Branch, periodic: bool) -> Modes:
     """At a complex frequency, where the modes that propagate grow on their way out."""
-    modes = modes.only(np.argsort(-(modes.shapes.along**2).real, kind="stable")[: branch.count])
+    modes = modes.only(np.argsort(-(modes.shapes.along**2).real, kind="stable")[: branch.kept])
     squares, propagating = modes.shapes.along**2, np.arange(len(modes.norms)) < branch.propagating
     along = np.where(propagating, np.sqrt(squares), 1j * np.sqrt(-squares))
     shapes = replace(modes.shapes, along=along)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Complex
 from numpy import ndarray
 
+from tvem_jax._results.singularities import warn_if_ill_posed
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.sides.seams import seams_of, turns_of
 from tvem_jax._spaces.sides.sections import sections_of
@@ -30,6 +31,11 @@ class Character:
     @cached_property
     def radiating(self) -> bool:
         return any(law.radiating for law in self.setting.model.conditions)
+
+    @cached_property
+    def ill_posed(self) -> bool:
+        """Then refinement is pointless. It warns when it is first asked."""
+        return warn_if_ill_posed(self.setting.model, self.setting.domain)
 
     @cached_property
     def boxed(self) -> bool:

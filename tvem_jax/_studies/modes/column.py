@@ -2,28 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float
 from numpy import ndarray
 
-from tvem_jax._problem.model import Model
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.sides import for_factors
 from tvem_jax._spaces.space import Space, space_of, truncation_errors
 from tvem_jax._studies.tolerance.steps import Steps
-from tvem_jax._support.errors import InputError
+from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._support.progress import Status
 from tvem_jax._support.threads import serial_blas
 from tvem_jax._system.eigen.arnoldi import Eigenpairs
+from tvem_jax._system.eigen.errors import first_order, floors, second_order
 from tvem_jax._system.eigen.finding import in_closed, near_poles
 from tvem_jax._system.eigen.locator import located
 from tvem_jax._system.eigen.matrices import Matrices
 from tvem_jax._system.eigen.tile import Tile
 
+from .aims import Aims, aims_for
 from .character import Character
 from .fields import Basis, Mode
 
@@ -32,9 +34,6 @@ _MOST_TURN = 2.0  # radians, through which the waves turn across half of a tile
 _DEEPEST_TURN = 8.0
 _MOST_MODES, _MOST_POLES = 30, 14  # in a tile of a closed and of an open problem
 _CLEARANCE = 0.15  # of the half-width, between an open problem's tile and the outline on which it is sampled
-_OF_TOLERANCE = 0.01  # for the series and the eigensolver
-_FINEST = 1e-13  # tolerance of those, which is also theirs at a fixed degree
-_OF_MISFIT, _OF_ROUNDING, _OF_REFLECTION = 1.0, 3e-15, 1.5  # fitted on closed forms
 _SETTLED = 1e-5  # the error from which refinement leaves the poles where they are
 
 
@@ -44,112 +43,124 @@ class Findings(NamedTuple):
     reason: str = ""  # why the tolerance was not met
 
 
-@dataclass(eq=False)
+class _Attempt(NamedTuple):
+    findings: Findings
+    errors: Float[ndarray, " cells"]  # as refinement wants them
+    truncation: float  # the largest error that the series cause
+
+
 class Column:
-    """Its space is made for the factor `unit`, and inside it factors are in that unit."""
+    """Its space is made for the factor `unit`, and inside it factors are in that unit.
 
-    character: Character
-    options: Options
-    unit: float
-    once: bool = False  # whether refinement is pointless
+    With `fields`, the tolerance is for those, also where the values could do with far rougher ones.
+    """
 
-    def __post_init__(self) -> None:
-        setting, options = self.character.setting, self.options
-        self._model: Model = setting.model.scaled(self.unit)
-        domain = replace(setting.domain, k=setting.domain.k * self.unit)
-        self._steps = Steps(self._model, domain, options) if options.degree is None else None
+    def __init__(self, character: Character, options: Options, unit: float, *, fields: bool = False) -> None:
+        self._character, self._options, self._unit = character, options, unit
+        self._model = character.setting.model.scaled(unit)
+        domain = replace(character.setting.domain, k=character.setting.domain.k * unit)
+        self._aims: Aims = aims_for(options, domain, squared=character.lossless and not fields, fields=fields)
+        self._steps = Steps(self._model, domain, replace(options, tol=self._aims.space)) if options.goal else None
         self._space = self._steps.space if self._steps else space_of(self._model, options)
-        self._tol = max(_OF_TOLERANCE * (options.goal or 0), _FINEST)
         self._poles: Complex[ndarray, " n"] | None = None
-
-    @property
-    def _span(self) -> float:
-        waves = self._space.waves
-        return float(np.max(np.abs(waves.k) * waves.radii * waves.lit))
 
     def width(self, height: float) -> float:
         """The most that a tile of this height should have."""
-        if height * self._span / self.unit > _DEEPEST_TURN:
+        span, unit, character = self._space.waves.span / self._unit, self._unit, self._character
+        if height * span > _DEEPEST_TURN:
             raise InputError(
-                f"depth is too large: the waves would grow by exp({height * self._span / self.unit:.3g}) within a cell. "
+                f"depth is too large: the waves would grow by exp({height * span:.3g}) within a cell. "
                 "Give a smaller depth, or a mesh with smaller cells."
             )
-        most = _MOST_POLES if self.character.radiating else _MOST_MODES
-        by_count = self.unit - np.sqrt(max(0, self.unit**2 - most / max(self.character.crowding, 1e-300)))
-        return max(min(2 * _MOST_TURN * self.unit / self._span, by_count), height)
+        most = _MOST_POLES if character.radiating else _MOST_MODES
+        by_count = unit - np.sqrt(max(0, unit**2 - most / max(character.crowding, 1e-300)))
+        return max(min(2 * _MOST_TURN / span, by_count), height)
 
     def search(self, tile: Tile, status: Status) -> Findings | None:
         """None if the tile holds too many modes."""
-        steps, tile, best = self._steps, tile.over(self.unit), None
+        steps, best, stretch = self._steps, None, f"modes from {tile.low:.6g} to {tile.high:.6g}"
         while True:
-            stretch = f"modes from {tile.low * self.unit:.6g} to {tile.high * self.unit:.6g}"
             status.text = f"{steps.progress}; {stretch}" if steps else f"tvem: {stretch}"
             with serial_blas():
                 if (attempt := self._attempt(steps.space if steps else self._space, tile)) is None:
                     return None
-            findings, errors, floor = attempt
-            if steps is None or self.once:
-                return findings
-            best = findings if steps.record(errors) or best is None else best
-            if not steps.advance(floor):
+            if (longer := self._aims.after(attempt.truncation)) is not None:
+                self._aims = longer
+                continue
+            if steps is None or self._character.ill_posed:
+                return attempt.findings
+            best = attempt.findings if steps.record(attempt.errors) or best is None else best
+            if not steps.advance():
                 return best._replace(reason=steps.reason)
 
-    def _attempt(self, space: Space, tile: Tile) -> tuple[Findings, Float[ndarray, " cells"], float] | None:
-        """Also each cell's share of the largest error, and the part of that which is rounding."""
-        wanted = tile.grown(OVERLAP * tile.half, OVERLAP * tile.half * (not self.character.lossless))
-        sampled = tile.grown(*[_CLEARANCE * tile.half] * 2) if self.character.radiating else wanted
+    def _attempt(self, space: Space, given: Tile) -> _Attempt | None:
+        character, tile = self._character, given.over(self._unit)
+        wanted = tile.grown(OVERLAP * tile.half, OVERLAP * tile.half * (not character.lossless))
+        sampled = tile.grown(*[_CLEARANCE * tile.half] * 2) if character.radiating else wanted
         if space.sides.sections:
-            setting = Setting(self._model, space.domain)
-            space = replace(
-                space,
-                sides=for_factors(space.sides, setting, space.waves, truncation_errors(space.waves), wanted.corners),
-            )
-        error = max(self._tol * min(1, (self._span * tile.low) ** 2), 1e-16)
-        matrices = Matrices(self._model, space, sampled.window(self._span, error), self.options)
-        if (found := self._eigenpairs(matrices, wanted, sampled)) is None:
+            beside = Setting(self._model, space.domain), space.waves, truncation_errors(space.waves)
+            space = replace(space, sides=for_factors(space.sides, *beside, wanted.corners))
+        window = sampled.window(space.waves.span, self._aims.of_series(space.waves.span * tile.low))
+        matrices = Matrices(self._model, space, window, self._options)
+        if (searched := self._eigenpairs(matrices, wanted, sampled)) is None:
             return None
-        (values, vectors), missed = found
-        kept = wanted.holds(values, OVERLAP * tile.half)
-        values, vectors = values[kept], vectors[:, kept]
-        shares, floors = self._errors(matrices, values, vectors, error)
-        estimates = np.hypot(np.linalg.norm(shares, axis=0), floors)
+        found = searched[0].only(np.argsort(searched[0].values.real))
+        values, shares, powers = self._judged(matrices, found, tile)
+        rounding, truncation = floors(matrices, values)
+        of_space = np.linalg.norm(shares, axis=0) ** powers
+        estimates, kept = of_space + rounding + truncation, wanted.holds(values, OVERLAP * tile.half)
         self._poles = self._poles if estimates.max(initial=0) < _SETTLED else None
 
-        basis = Basis(self._model, space, matrices.edges, matrices.first_free, self.unit, self.options)
-        rows = zip(values.tolist(), estimates.tolist(), matrices.coefficients(vectors), vectors.T.copy(), strict=True)
-        modes = [Mode(s * self.unit, estimate, basis, *field) for s, estimate, *field in rows]
+        finer = partial(_for_fields, character, self._options, self._unit, given) if self._aims.rough_fields else None
+        basis = Basis(self._model, space, matrices.edges, matrices.first_free, self._unit, self._options, finer)
+        fields = matrices.coefficients(found.vectors), found.vectors.T.copy()
+        modes = [
+            Mode(complex(values[own] * self._unit), float(estimates[own]), basis, *(part[own] for part in fields))
+            for own in np.flatnonzero(kept)
+        ]
         # Nothing can be done for a mode that is mostly rounding, and it must not hide the others.
-        steering = floors < estimates / 2
-        worst = shares[:, steering].max(axis=1, initial=0)
-        worst *= np.linalg.norm(shares[:, steering], axis=0).max(initial=0) / np.linalg.norm(worst).clip(1e-300)
-        errors = space.shown.gathered(space.waves.compounds.evened(worst**2) ** 0.5 if space.waves.compounds else worst)
-        return Findings(modes, [s * self.unit for s in missed]), errors, 0.0
+        kept &= ~self._roots(values, tile)
+        errors = _worst(space, shares[:, kept & (of_space > rounding)]) * self._aims.gain
+        findings = Findings(modes, [s * self._unit for s in searched[1]])
+        return _Attempt(findings, errors, truncation[kept & (truncation > rounding)].max(initial=0))
 
     def _eigenpairs(self, matrices: Matrices, wanted: Tile, sampled: Tile) -> tuple[Eigenpairs, list[complex]] | None:
-        if not self.character.radiating:
-            expected = self.character.crowding * self.unit**2 * (wanted.high**2 - wanted.low**2)
-            found = in_closed(matrices, wanted, self._tol, expected)
+        if not self._character.radiating:
+            expected = self._character.crowding * self._unit**2 * (wanted.high**2 - wanted.low**2)
+            found = in_closed(matrices, wanted, self._aims.residual, expected)
             return None if found is None else (found, [])
         if self._poles is None and (poles := located(matrices.factorised, sampled)) is not None:
-            self._poles = poles[wanted.holds(poles)]
-        return None if self._poles is None else near_poles(matrices, sampled, self._poles, self._tol)
+            self._poles = poles[wanted.nears(poles)]
+        return None if self._poles is None else near_poles(matrices, sampled, self._poles, self._aims.residual)
 
-    def _errors(
-        self,
-        matrices: Matrices,
-        values: Complex[ndarray, " m"],
-        vectors: Complex[ndarray, "dofs+1 m"],
-        of_series: float,
-    ) -> tuple[Float[ndarray, "cells m"], Float[ndarray, " m"]]:
-        """The cells' shares in the relative errors of the values, and what rounding and the series add."""
-        space, sizes = matrices.space, np.abs(values).clip(1e-100)
-        grid, waves = space.grid, space.waves
-        k = np.abs(waves.k)
-        # A mode that grows on its way out is sensitive where it is large, and so is one that hardly varies.
-        growth = np.exp(np.max(-np.outer(np.unique(waves.k), values).imag, axis=0, initial=0) * grid.extent)
-        shares = _OF_MISFIT * matrices.errors(values, vectors) / np.minimum(1, k.max() * grid.extent * sizes)
-        if layers := space.sides.layers:
-            shares = np.hypot(shares, _OF_REFLECTION * layers.reflection / np.sqrt(grid.n_cells))
-        stiffness = np.average(waves.stiffness / (k**2 * grid.radii), weights=grid.areas * waves.lit)
-        floors = 1e-15 + (_OF_ROUNDING * stiffness + of_series / self._span**2) / sizes**2
-        return shares * growth, floors * growth
+    def _roots(self, values: Complex[ndarray, " m"], tile: Tile) -> ndarray:
+        """Which of the values stand for constant fields."""
+        return np.argsort(np.argsort(np.abs(values))) < (0 if tile.low else self._character.constants[1])
+
+    def _judged(
+        self, matrices: Matrices, found: Eigenpairs, tile: Tile
+    ) -> tuple[Complex[ndarray, " m"], Float[ndarray, "cells m"], Float[ndarray, " m"]]:
+        """The best values, and the cells' shares of their errors. The estimates are the shares' norms to a power."""
+        values, count = found.values.copy(), len(found.values)
+        sound = (values.real > 10 * np.abs(values.imag)) & ~self._roots(values, tile) & self._aims.squared
+        shares, better = np.zeros((matrices.space.grid.n_cells, count)), None
+        if sound.any() and (better := second_order(matrices, found.only(sound))):
+            values[sound], shares[:, sound] = better
+        rest = ~sound if better else np.ones(count, bool)
+        shares[:, rest] = first_order(matrices, found.only(rest)).shares
+        return values, shares, 2.0 - rest
+
+
+def _worst(space: Space, shares: Float[ndarray, "cells m"]) -> Float[ndarray, " shown"]:
+    """Each cell's largest share, scaled to add up to the largest error."""
+    worst, compounds = shares.max(axis=1, initial=0), space.waves.compounds
+    worst *= np.linalg.norm(shares, axis=0).max(initial=0) / np.linalg.norm(worst).clip(1e-300)
+    return space.shown.gathered(np.sqrt(compounds.evened(worst**2)) if compounds else worst)
+
+
+def _for_fields(character: Character, options: Options, unit: float, tile: Tile) -> list[Mode]:
+    with Status("") as status:
+        findings = Column(character, options, unit, fields=True).search(tile, status) or Findings([], [])
+    if findings.reason:
+        warn(f"The modes' fields are less accurate than their values, since {findings.reason}", AccuracyWarning)
+    return findings.modes

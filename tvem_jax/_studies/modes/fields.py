@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -39,6 +40,7 @@ class Basis:
     first_free: int  # after the cells' unknowns
     unit: float
     options: Options
+    finer: Callable[[], list[Mode]] | None  # finds them again, if their fields are too rough to show
 
 
 class Mode(NamedTuple):
@@ -54,26 +56,57 @@ class Mode(NamedTuple):
         return self.estimate * abs(self.value)
 
 
-def repeats(modes: Sequence[Mode]) -> list[list[int]]:
+def results_of_tile(modes: Sequence[Mode], real: bool) -> list[Callable[[], Result]]:
+    """For modes with one `Basis`, what makes each one's result."""
+    from scipy.optimize import linear_sum_assignment
+
+    shown, waving = list(modes), [index for index, mode in enumerate(modes) if mode.value]
+    if waving and (finer := modes[0].basis.finer) and len(others := finer()) >= len(waving):
+        gaps = np.abs(np.subtract.outer([modes[index].value for index in waving], [other.value for other in others]))
+        for index, match in zip(waving, linear_sum_assignment(gaps**2)[1], strict=True):
+            shown[index] = others[match]
+    makers: dict[int, Callable[[], Result]] = {}
+    for places in _repeats(shown):
+        group = _Group([shown[place] for place in places], real)
+        makers |= {place: partial(group.result, copy) for copy, place in enumerate(places)}
+    return [makers[place] for place in range(len(modes))]
+
+
+@dataclass(eq=False)
+class _Group:
+    modes: list[Mode]
+    real: bool
+
+    @cached_property
+    def _results(self) -> list[Result]:
+        return _results_for(self.modes, self.real)
+
+    def result(self, copy: int) -> Result:
+        return self._results[copy]
+
+
+def _repeats(modes: Sequence[Mode]) -> list[list[int]]:
     """The places of the modes whose values are equal, as far as their errors let one tell."""
     groups: list[list[int]] = []
     for index, mode in enumerate(modes):
-        for group in groups[:-4:-1]:
-            if (first := modes[group[0]]).basis is mode.basis and abs(first.value - mode.value) <= max(
-                first.error, mode.error
-            ):
-                group.append(index)
-                break
+        alike = (
+            group
+            for group in groups
+            if (first := modes[group[0]]).basis is mode.basis
+            and abs(first.value - mode.value) <= first.error + mode.error
+        )
+        if group := next(alike, None):
+            group.append(index)
         else:
             groups.append([index])
     return groups
 
 
-def results_for(group: Sequence[Mode], real: bool) -> list[Result]:
+def _results_for(group: Sequence[Mode], real: bool) -> list[Result]:
     """For the copies of one value: orthogonal fields whose root mean square is 1."""
     basis, vectors = group[0].basis, group[0].copies or group
     factor = np.mean([mode.value for mode in group]).item() / basis.unit or _NEARLY_ZERO
-    factor = factor if factor.imag else factor.real
+    factor = factor.real if real or not factor.imag else factor
     space, model = scaled(basis.space, factor), basis.model.scaled(factor)
     coefficients = np.array([mode.coefficients for mode in vectors])
     coefficients *= divisors_of(space)[:, : coefficients.shape[2]]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy import ndarray
 
 from tvem_jax._kernels.batching.runner import find_device
 from tvem_jax._problem.problem import Problem, model_of
+from tvem_jax._results.result import Result
 from tvem_jax._results.solution import Solution
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import domain_of
@@ -22,13 +23,12 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 
 from .character import Character
-from .fields import Mode, repeats, results_for
+from .fields import Mode, results_of_tile
 from .search import Search
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LOOSEST = 1e-4  # a rougher space could miss modes
 _MOST_MODES = 100_000
 
 
@@ -77,12 +77,12 @@ def modes(problem: Problem, band: tuple[float, float], *, depth: float | None = 
 
 def _options_of(keywords: dict[str, Any]) -> Options:
     options = _ModeOptions.from_keywords("modes", keywords)
-    if options.cut != "split" or options.basis_for(np.any(keywords.get("evanescent"))) != "circular":
+    if options.cut != "split" or options.basis_for(bool(np.any(keywords.get("evanescent", 0)))) != "circular":
         raise InputError(
             "modes needs circular waves, method='stable' and cut='split', which are the defaults; "
             "leave out evanescent and filter_tolerance too."
         )
-    return options if (options.tol or 0) <= _LOOSEST else _options_of({**keywords, "tol": _LOOSEST})
+    return options
 
 
 def _band_of(band: Any) -> tuple[float, float]:
@@ -107,7 +107,7 @@ class Modes:
     """The modes in a band. `modes` makes these; do not call the class itself.
 
     It is a sequence of `Solution`s, which plot, export and save like any other. Each has the root mean square 1. The
-    fields of a repeated value are orthogonal, and those of a closed lossless problem are real unless they are Bloch waves.
+    fields of a repeated value are orthogonal. Those of a closed lossless problem are real, unless they are Bloch waves.
 
     Example:
         >>> square = tv.Problem(tv.mesh.rectangle(2, 2, (0, 0, 1, 1)), 1, tv.Dirichlet())
@@ -119,8 +119,7 @@ class Modes:
     def __init__(self, found: list[Mode], character: Character, depth: float) -> None:
         self._modes, self._depth = found, depth
         self._lossless, self._real = character.lossless, character.real
-        self._groups = {index: group for group in repeats(found) for index in group}
-        self._solutions: dict[int, Solution] = {}
+        self._makers: dict[int, Callable[[], Result]] = {}
 
     @property
     def values(self) -> Inexact[ndarray, " modes"]:
@@ -204,10 +203,10 @@ class Modes:
             return [self[place] for place in range(len(self))[index]]
         if not -len(self) <= operator.index(index) < len(self):
             raise IndexError(f"There is no mode {index}; the band holds {len(self)}.")
-        if (place := int(index) % len(self)) not in self._solutions:
-            results = results_for([self._modes[own] for own in self._groups[place]], self._real)
-            self._solutions |= zip(self._groups[place], map(Solution, results), strict=True)
-        return self._solutions[place]
+        if (place := int(index) % len(self)) not in self._makers:
+            tile = [own for own, mode in enumerate(self._modes) if mode.basis is self._modes[place].basis]
+            self._makers |= zip(tile, results_of_tile([self._modes[own] for own in tile], self._real), strict=True)
+        return Solution(self._makers[place]())
 
     def __iter__(self) -> Iterator[Solution]:
         return (self[index] for index in range(len(self)))

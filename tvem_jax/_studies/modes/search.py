@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from tvem_jax._results.singularities import warn_if_ill_posed
 from tvem_jax._spaces.options import Options
 from tvem_jax._studies.cutoffs import cutoffs
 from tvem_jax._support.errors import AccuracyWarning, warn
@@ -28,19 +27,20 @@ class Search:
     def __init__(self, character: Character, options: Options, band: tuple[float, float], depth: float) -> None:
         self._character, self._options = character, options
         self._region = Tile(*band, -depth, depth * character.active)
-        self._ill_posed = warn_if_ill_posed(character.setting.model, character.setting.domain)
         self._doubts: list[str] = []
         self._reason = ""
 
     def modes(self) -> list[Mode]:
         """In ascending order."""
         with Status("") as status:
-            found = [mode for strip in self._strips() for mode in self._in_strip(strip, status)]
+            found: list[Mode] = []
+            for strip in self._strips():
+                found += _not_among(found, self._in_strip(strip, status))
         modes = sorted(self._checked(self._with_constants(found)), key=lambda mode: (mode.value.real, -mode.value.imag))
         if self._doubts:
             warn(f"modes cannot be sure that its list is right: {'; '.join(self._doubts[:3])}.", AccuracyWarning)
         worst, tol = max(modes, key=lambda mode: mode.estimate, default=None), self._options.goal
-        if worst and tol and worst.estimate > tol and not self._ill_posed:
+        if not self._character.ill_posed and worst and tol and worst.estimate > tol:
             reason = self._reason or "rounding error allows no less for this problem."
             warn(
                 f"tol={tol:g} was not reached: the mode at {worst.value:.8g} has the estimated error "
@@ -77,14 +77,17 @@ class Search:
             if any(abs(mode.value.real - below) < mode.error for mode in findings.modes):
                 self._doubts.append(f"the modes near {low:.6g} are too inaccurate to be told apart")
             high = low
-        return modes
+        # Beyond a cut, the outgoing waves are other ones.
+        left, right = np.where(strip.walled, (strip.low, strip.high), (-np.inf, np.inf))
+        slack = [mode.error + 2 * _BESIDE_CUT * abs(mode.value) for mode in modes]
+        return [mode for mode, own in zip(modes, slack, strict=True) if left - own <= mode.value.real <= right + own]
 
     def _topmost(self, strip: Tile, high: float, status: Status) -> tuple[Tile, Findings]:
         """The widest tile up to `high` that can be searched."""
         unit = float(np.hypot(high, strip.bottom))
         width = None
         for _ in range(_HALVINGS):
-            column = Column(self._character, self._options, unit, self._ill_posed)
+            column = Column(self._character, self._options, unit)
             count = int(np.ceil((high - strip.low) / (width or column.width(strip.top - strip.bottom)) - 0.1)) or 1
             low = strip.low if count == 1 else high - (high - strip.low) / count
             walled = strip.walled[0] and count == 1, strip.walled[1] and high == strip.high
@@ -123,6 +126,11 @@ class Search:
                 self._doubts.append(f"the one at {s.real:.10g} is on the edge of the search, to within its error")
             kept.append(mode)
         return kept
+
+
+def _not_among(known: list[Mode], modes: list[Mode]) -> list[Mode]:
+    """A mode on a cut is found from both sides, if it holds none of the wave that is cut off there."""
+    return [mode for mode in modes if all(abs(mode.value - own.value) > mode.error + own.error for own in known)]
 
 
 def _in_widest_gap(modes: list[Mode], tile: Tile) -> float:

@@ -47,7 +47,7 @@ class Steps:
         self._totals.append(float(np.linalg.norm(errors)))
         return not earlier or self._totals[-1] < min(earlier)
 
-    def advance(self, rounding: float) -> bool:
+    def advance(self, rounding: float = 0) -> bool:
         """Whether there is a next step. `rounding` is the part of the error that none removes."""
         model, tol, space = self._model, self._options.tolerance, self.space
         met = self._totals[-1] <= SAFETY * tol

@@ -6,8 +6,9 @@ the tests W and the penalty σ are the same throughout a window.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float, Inexact, Int
@@ -21,8 +22,27 @@ from .pencil import Varying
 from .tables import Table
 from .window import Window
 
-PENALTY = 4.0  # σ over the waves' largest ratio of slope to size
+_PENALTY = 4.0  # σ over the waves' largest ratio of slope to size
 _REGULARISATION = 1e-13  # sums of waves that cancel by more than this are left out
+
+
+class Traces(NamedTuple):
+    """Of some fields on the cells' outlines. Values and fluxes are series in s, at fixed coefficients."""
+
+    moments: Complex[ndarray, "n rows m"]
+    values: Complex[ndarray, "terms n rows m"]
+    fluxes: Complex[ndarray, "terms n rows m"]
+    penalties: Inexact[ndarray, "#n 1 1"]  # σ/ρ
+
+    def misfits(self, polynomials: Inexact[ndarray, "m terms"]) -> Complex[ndarray, "n rows m"]:
+        return self.moments - summed(self.values, polynomials)
+
+
+def summed(
+    series: Complex[ndarray, "terms n rows m"], polynomials: Inexact[ndarray, "m terms"]
+) -> Complex[ndarray, "n rows m"]:
+    """Each field at its own s."""
+    return np.einsum("tnrm,mt->nrm", series, polynomials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +53,7 @@ class Cells:
     series: Inexact[ndarray, "kinds rows+sums terms sums"]  # those columns
     values: Inexact[ndarray, "kinds rows terms sums"]  # D
     sums: Inexact[ndarray, "kinds waves sums"]
-    roughness: float  # the last term of the series over the first, before any waves were summed
+    last_terms: Float[ndarray, " 2"]  # of the series, relative to the waves
 
     @cached_property
     def _rows(self) -> int:
@@ -43,47 +63,61 @@ class Cells:
     def varying(self) -> Varying:
         return Varying(self.constant, self._rows, self.series)
 
+    def numbered(self, first_free: int) -> Cells:
+        """With the unknowns c starting there."""
+        dofs = self.constant.dofs
+        moved = (dofs >= 0) & (np.arange(dofs.shape[1]) >= self._rows)
+        return replace(self, constant=replace(self.constant, dofs=dofs + first_free * moved))
+
     def sizes(self, vectors: Complex[ndarray, "dofs+1 m"]) -> Float[ndarray, "n m"]:
         """About ∮ |u|² + |∂n u / s|² around each cell."""
         return np.sum(np.abs(vectors[self.constant.dofs[:, self._rows :]]) ** 2, axis=1)
 
-    def misfits(
-        self, vectors: Complex[ndarray, "dofs+1 m"], polynomials: Inexact[ndarray, "m terms"]
-    ) -> Float[ndarray, "n m"]:
-        """|r|², for vectors that each have their own s."""
+    def traces(self, vectors: Complex[ndarray, "dofs+1 m"]) -> Traces:
         moments, coefficients = np.split(vectors[self.constant.dofs], [self._rows], axis=1)
-        copies = (polynomials.T[:, None] * coefficients[:, None]).reshape(len(moments), -1, len(polynomials))
-        values = self.constant.each(self.values.reshape(*self.values.shape[:2], -1))
-        return np.sum(np.abs(moments - times(values, copies)) ** 2, axis=1)
+        terms = self.series.shape[2]
+        values, excess = (
+            times(self.constant.each(table.reshape(len(table), -1, table.shape[-1])), coefficients)
+            .reshape(len(moments), -1, terms, moments.shape[2])[:, : self._rows]
+            .transpose(2, 0, 1, 3)
+            for table in (self.values, self.series)
+        )
+        penalties = self.constant.each(self.constant.matrices)[:, :1, :1]
+        return Traces(moments, values, excess + penalties * values, penalties)
 
     def coefficients(self, vectors: Complex[ndarray, "dofs+1 m"]) -> Complex[ndarray, "n waves m"]:
         return times(self.constant.each(self.sums), vectors[self.constant.dofs[:, self._rows :]])
 
 
-def cells_of(space: Space, table: Table, window: Window, first_free: int) -> Cells:
-    """The unknowns c are numbered from `first_free`."""
+def cells_of(space: Space, table: Table, window: Window) -> Cells:
+    """The unknowns c are numbered from 0."""
     stiffness, density = space.waves.stiffness[table.models], space.domain.density[table.models]
+    count, _, rows, waves = table.moments.shape[1:]
+    used = np.zeros((count, rows), bool)
+    used[table.kinds] = table.dofs >= 0
     series = np.tensordot(window.analysis, table.moments, 1)
     series[:, :, 1] /= stiffness[:, None, None]
-    used = np.zeros((len(table.models), series.shape[3]), bool)
-    used[table.kinds] = table.dofs >= 0
     middle = np.tensordot(window.polynomials(window.centre)[0], series, 1)
-    sizes = np.linalg.norm(middle.reshape(len(used), -1, middle.shape[-1]), axis=1).clip(1e-300)
+    sizes = np.linalg.norm(middle.reshape(count, -1, waves), axis=1)
+    sizes[sizes == 0] = np.inf
     sums, counts = _orthonormal_sums(middle / sizes[:, None, None], used.sum(axis=1))
-    sums /= np.where(sizes > 1e-300, sizes, np.inf)[..., None]
-    roughness = float(np.max(np.abs(series[-1]).max(axis=(1, 2)) / sizes) * window.growth[-1])
+    sums /= sizes[..., None]
+    last_terms = np.max(np.abs(series[-2:]).max(axis=(2, 3)) / sizes, axis=(1, 2))
 
-    values, slopes = (series @ sums[:, None]).transpose(2, 1, 3, 0, 4)
-    tests = _tests(middle @ sums[:, None], counts).conj().mT
-    scales = (PENALTY * stiffness / density)[:, None, None]
-    tested = (tests @ values.reshape(*values.shape[:2], -1)).reshape(*tests.shape[:2], *values.shape[2:])
-    columns = np.concatenate([slopes / PENALTY - values, -tested], axis=1) * scales[..., None]
-    matrices = np.zeros((len(used), *[columns.shape[1]] * 2), columns.dtype)
-    matrices[..., : used.shape[1]] = scales * np.concatenate([used[:, None] * np.eye(used.shape[1]), tests], axis=1)
+    tests, penalties = _tests(middle @ sums[:, None], counts).conj().mT, (_PENALTY * stiffness / density)[:, None, None]
+    values, size = np.empty((count, rows, window.terms, sums.shape[2]), sums.dtype), rows + sums.shape[2]
+    columns = np.empty((count, size, *values.shape[2:]), np.result_type(sums, penalties))
+    for term, (own_values, own_slopes) in enumerate(series.swapaxes(1, 2)):
+        values[:, :, term] = summed_values = own_values @ sums
+        columns[:, :rows, term] = (own_slopes / _PENALTY - own_values) @ (sums * penalties)
+        columns[:, rows:, term] = (tests * -penalties) @ summed_values
+    matrices = np.zeros((count, size, size), columns.dtype)
+    matrices[:, :rows, :rows], matrices[:, rows:, :rows] = penalties * used[:, None] * np.eye(rows), penalties * tests
 
-    own = padded_ranges(first_free + offsets_of(counts[table.kinds])[:-1], counts[table.kinds], sums.shape[2])
-    constant = Block(table.cells, np.hstack([table.dofs, own]), matrices, table.kinds)
-    return Cells(constant, np.ascontiguousarray(columns), np.ascontiguousarray(values), sums, roughness)
+    own = padded_ranges(offsets_of(counts[table.kinds])[:-1], counts[table.kinds], sums.shape[2])
+    return Cells(
+        Block(table.cells, np.hstack([table.dofs, own]), matrices, table.kinds), columns, values, sums, last_terms
+    )
 
 
 def _orthonormal_sums(

@@ -6,8 +6,9 @@ import numpy as np
 from jaxtyping import Complex
 from numpy import ndarray
 
-from .arnoldi import Eigenpairs, Shifted, eigenpairs
+from .arnoldi import Eigenpairs, eigenpairs
 from .matrices import Matrices
+from .shifted import Shifted
 from .tile import Tile
 from .window import Window
 
@@ -23,8 +24,8 @@ def in_closed(matrices: Matrices, tile: Tile, tol: float, expected: float) -> Ei
     window, shift = matrices.window, tile.centre + _ASKEW * tile.half
     radius = max(abs(corner - shift) for corner in tile.corners) + _FLATTEST * tile.half
     varying = matrices.varying(window) + matrices.boundary_series(window)
-    operator = Shifted(matrices.factorised(shift), varying, window, shift)
-    return eigenpairs(operator, radius, tol, expected * radius / tile.half)
+    operator = Shifted(matrices.factorised(shift), varying, window, shift, tol)
+    return eigenpairs(operator, radius, expected * radius / tile.half)
 
 
 def near_poles(
@@ -53,7 +54,7 @@ def _near(matrices: Matrices, tile: Tile, pole: complex, tol: float) -> tuple[Ei
         window, shift = Window(pole, radius, _NEAR_TERMS), pole + 0.1 * radius
         boundary = matrices.boundary_series(window)
         if max(part.roughness for part in boundary) < max(tol, 1e-12):
-            operator = Shifted(matrices.factorised(shift), matrices.varying(window) + boundary, window, shift)
-            if (found := eigenpairs(operator, radius, tol, 0)) is not None and len(found.values):
+            operator = Shifted(matrices.factorised(shift), matrices.varying(window) + boundary, window, shift, tol)
+            if (found := eigenpairs(operator, radius, 0)) is not None and len(found.values):
                 return found, shift, radius
     return None

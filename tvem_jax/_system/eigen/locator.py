@@ -97,5 +97,5 @@ def _poles(model: Rational, points: Complex[ndarray, " n"], tile: Tile) -> Compl
     gaps, sizes = np.abs(model.poles[:, None] - points), np.abs(model(points)).max(axis=1)
     strong = np.abs(model.residues).max(axis=1) > _FAINT * np.min(gaps * sizes, axis=1)
     places = _folded(model.poles[strong], tile)
-    inside = tile.holds(places)
+    inside = tile.nears(places)
     return places[inside][np.abs(_unfolded(places[inside], tile) - model.poles[strong][inside]) < 1e-6]

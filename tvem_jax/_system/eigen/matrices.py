@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import cast
 
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Complex
 from numpy import ndarray
 
 from tvem_jax._kernels.batching.runner import Runner
@@ -14,6 +14,7 @@ from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.scaled import with_media_scaled
 from tvem_jax._spaces.space import Space, legendre_sizes
+from tvem_jax._support.threads import parallel_map
 from tvem_jax._system.blocks import Block, CellBlock
 from tvem_jax._system.boundary.terms import Boundary
 from tvem_jax._system.linear.dissection import eliminate_patches
@@ -25,6 +26,8 @@ from .pencil import Varying, varying_among
 from .tables import tables_of
 from .window import Window
 
+_PIECE, _MOST_PIECES = 3 * 2**20, 7  # bytes of a table that a thread takes at once
+
 
 class Matrices:
     """The cells' share is a series on the window. The boundary terms are exact at each s."""
@@ -33,8 +36,12 @@ class Matrices:
         self.model, self.space, self.window, self._options = model, space, window, options
         self.edges, self.cells = EdgeSpace(legendre_sizes(space)), list[Cells]()
         self.first_free = self.edges.n_dofs  # after the cells' unknowns
-        for table in tables_of(space, self.edges, window.nodes, Runner(options.device)):
-            self.cells.append(cells_of(space, table, window, self.first_free))
+        tables = tables_of(space, self.edges, window.nodes, Runner(options.device))
+        pieces = [
+            own for table in tables for own in table.pieces(1 + min(table.moments.nbytes // _PIECE, _MOST_PIECES))
+        ]
+        for cells in parallel_map(lambda table: cells_of(space, table, window), pieces):
+            self.cells.append(cells.numbered(self.first_free))
             self.first_free = int(self.cells[-1].constant.dofs.max()) + 1
 
     def factorised(self, s: complex) -> LinearSolver:
@@ -43,7 +50,7 @@ class Matrices:
         system = System(self.model, with_media_scaled(self.space, s), self.edges, blocks)
         return LinearSolver(system, eliminate_patches(system) if self._options.solver == "dissection" else None)
 
-    def _boundary(self, s: complex) -> list[Block]:
+    def boundary(self, s: complex) -> list[Block]:
         return list(Boundary(self.model, with_media_scaled(self.space, s), self.edges, self.first_free).blocks())
 
     def varying(self, window: Window) -> list[Varying]:
@@ -56,7 +63,7 @@ class Matrices:
     def boundary_series(self, window: Window) -> list[Varying]:
         if not any(law.per_k or law.radiating for law in self.model.conditions):
             return []
-        return varying_among([self._boundary(s) for s in window.nodes.tolist()], window.analysis)
+        return varying_among([self.boundary(s) for s in window.nodes.tolist()], window.analysis)
 
     def coefficients(self, vectors: Complex[ndarray, "dofs+1 m"]) -> Complex[ndarray, "m cells waves"]:
         """Of the waves as the tables scale them."""
@@ -65,18 +72,3 @@ class Matrices:
             own = cells.coefficients(vectors).transpose(2, 0, 1)
             result[:, cells.constant.cells, : own.shape[2]] = own
         return result
-
-    def errors(
-        self, values: Complex[ndarray, " m"], vectors: Complex[ndarray, "dofs+1 m"]
-    ) -> Float[ndarray, "cells m"]:
-        """Each cell's share in the relative L2 error of these fields, from what its waves leave of the moments."""
-        grid, waves = self.space.grid, self.space.waves
-        misfits, sizes = np.zeros((2, grid.n_cells, len(values)))
-        for cells in self.cells if len(values) else ():
-            misfits[cells.constant.cells] = cells.misfits(vectors, self.window.polynomials(values))
-            sizes[cells.constant.cells] = cells.sizes(vectors)
-        if compounds := waves.compounds:
-            depths = compounds.totals(grid.areas) / compounds.girths.clip(1e-300)
-        else:
-            depths = grid.areas / grid.over_sides(np.add, grid.lengths[grid.side_edge])
-        return np.sqrt(misfits / waves.stiffness[:, None] / (depths @ sizes))

@@ -16,8 +16,7 @@ from tvem_jax._kernels.stable import cell_moments
 from tvem_jax._spaces.compounds.compounds import ExactFamily
 from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.space import Space
-from tvem_jax._support.threads import parallel_map
-from tvem_jax._system.compound_moments import moments_of
+from tvem_jax._system.compound_moments import moments_of_each
 
 
 class Table(NamedTuple):
@@ -28,6 +27,18 @@ class Table(NamedTuple):
     dofs: Int[ndarray, "n rows"]
     models: Int[ndarray, " kinds"]
     moments: Inexact[ndarray, "nodes kinds 2 rows waves"]  # of the waves, and of their outward derivatives
+
+    def pieces(self, count: int) -> list[Table]:
+        """By size, so that each has little padding."""
+        rows = np.zeros(len(self.models), int)
+        rows[self.kinds] = np.count_nonzero(self.dofs >= 0, axis=1)
+        pieces = []
+        for own in map(np.sort, np.array_split(np.argsort(rows), min(count, len(rows)))):
+            members, height = np.isin(self.kinds, own), rows[own].max()
+            width = np.flatnonzero(self.moments[0, own].any(axis=(0, 1, 2))).max() + 1
+            kinds, moments = np.searchsorted(own, self.kinds[members]), self.moments[:, own, :, :height, :width]
+            pieces.append(Table(self.cells[members], kinds, self.dofs[members, :height], self.models[own], moments))
+        return pieces
 
 
 def tables_of(space: Space, edges: EdgeSpace, factors: Inexact[ndarray, " nodes"], runner: Runner) -> list[Table]:
@@ -66,10 +77,11 @@ def _of_cells(
 
 
 def _of_compounds(space: Space, edges: EdgeSpace, family: ExactFamily, factors: Inexact[ndarray, " nodes"]) -> Table:
-    def at(factor: complex) -> ndarray:
-        scaled = family.scaled(factor)
-        own = moments_of(scaled, space, edges)
-        return np.stack([own.values, own.fluxes], axis=1) * scaled.divisors[own.models, None, None]
-
-    leaders, kinds, dofs, models, *_ = moments_of(family, space, edges)
-    return Table(leaders, kinds, dofs, leaders[models], np.stack(parallel_map(at, factors.tolist())))
+    families = [family.scaled(factor) for factor in factors.tolist()]
+    each = moments_of_each(families, space, edges)
+    leaders, kinds, dofs, models, *_ = each[0]
+    moments = [
+        np.stack([own.values, own.fluxes], axis=1) * scaled.divisors[models, None, None]
+        for own, scaled in zip(each, families, strict=True)
+    ]
+    return Table(leaders, kinds, dofs, leaders[models], np.stack(moments))

@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float
 from numpy import ndarray
 
-from .window import Window, terms_for
+from .window import Window, ellipse_through, terms_for
 
 _FLAT = 0.25  # the height over the half-width, up to which real nodes serve
+_ACROSS = 0.01  # of the distance from the axis
 _ROUNDEST = 0.9  # an ellipse's height over its width
 
 
@@ -53,10 +54,15 @@ class Tile:
         across = (s.real >= self.low - slack) & (s.real <= self.high + slack)
         return across & (s.imag >= self.bottom - slack) & (s.imag <= self.top + slack)
 
+    def nears(self, s: Complex[ndarray, " n"]) -> Bool[ndarray, " n"]:
+        """Like `holds`, but also just across a cut. What lies on one is then found from either side."""
+        left, right = np.outer(self.walled, _ACROSS * np.abs(s.imag))
+        return self.holds(s + (self.low - s.real).clip(0, left) - (s.real - self.high).clip(0, right), 1e-15)
+
     def window(self, span: float, error: float) -> Window:
         """For waves that turn through `span` radians as s grows by 1. Real nodes keep real media real."""
         if (height := max(-self.bottom, self.top) / self.half) <= _FLAT:
-            size = abs((corner := 1 + 1j * height) + np.sqrt(corner**2 - 1))
+            size = float(ellipse_through(1 + 1j * height))
             return Window(self.centre.real, self.half, terms_for(span * self.half, size, error))
         minor = (self.top - self.bottom) / np.sqrt(2)
         major = max(self.half * np.sqrt(2), minor / _ROUNDEST)

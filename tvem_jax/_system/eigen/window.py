@@ -31,6 +31,19 @@ class Window:
     def polynomials(self, s: Inexact[ndarray, " n"] | complex) -> Inexact[ndarray, "n terms"]:
         return chebvander((s - self.centre) / self.half, self.terms - 1)
 
+    def differences(self, s: complex) -> Inexact[ndarray, "terms terms-1"]:
+        """The series of (T_j(x) - T_j(x₀))/(x - x₀), where x₀ stands for `s`."""
+        table = np.zeros((self.terms, self.terms - 1), type(x := (s - self.centre) / self.half))
+        table[1, 0] = 1
+        for j in range(1, self.terms - 1):
+            table[j + 1] = 2 * x * table[j] - table[j - 1]
+            table[j + 1, j] += 2
+        return table
+
+    def sizes(self, s: Inexact[ndarray, " n"]) -> Float[ndarray, " n"]:
+        """Of the ellipses through these points."""
+        return ellipse_through((s - self.centre) / self.half)
+
     @cached_property
     def growth(self) -> Float[ndarray, " terms"]:
         """About the size of each polynomial at the nodes."""
@@ -40,6 +53,11 @@ class Window:
     def analysis(self) -> Inexact[ndarray, "terms terms"]:
         """Takes values at the nodes to their series."""
         return np.linalg.inv(self.polynomials(self.nodes) / self.growth) / self.growth[:, None]
+
+
+def ellipse_through(x: Inexact[ndarray, "*n"] | complex) -> Float[ndarray, "*n"]:
+    major = np.maximum((np.abs(x - 1) + np.abs(x + 1)) / 2, 1)
+    return major + np.sqrt(major**2 - 1)
 
 
 def terms_for(turn: float, size: float, error: float) -> int:
