@@ -17,6 +17,7 @@ from tvem_jax.mesh._geometry.weld import lowest_linked
 
 _LEAST_QUALITY = 10  # that the default depth reaches
 _MOST_GROWTH = 4  # unless a mode that deep would grow by more e-foldings across the domain
+_MOST_IN_CELL = 2  # or across a cell
 _STEEPEST = 0.5  # -Im s / Re s, up to which the default depth follows lossy media: a quality of 1
 _BOX_STEEPNESS = 0.3  # and up to which the layers beyond an open box absorb
 _IN_PHASE = 1e-12
@@ -103,10 +104,10 @@ class Character:
         domain = self.setting.domain
         if self.lossless:
             return 0.0
-        most = _MOST_GROWTH / (np.abs(domain.k).min() * domain.grid.extent)
-        depth = min(high / (2 * _LEAST_QUALITY), most, self.deepest(low))
-        if self.radiating:
-            return float(depth)
-        # s² is a ratio of two integrals, so its phase lies between those of their integrands.
+        k, grid = np.abs(domain.k), domain.grid
+        depth = min(high / (2 * _LEAST_QUALITY), _MOST_GROWTH / (k.min() * grid.extent), self.deepest(low))
+        # s² is a ratio of two integrals, so its phase lies between those of their integrands. A metal's say nothing.
         phase = np.angle(domain.k**2 / domain.density).max() + np.angle(domain.density).max()
-        return float(max(depth, 1.05 * high * np.tan(np.clip(phase / 2, 0, np.arctan(_STEEPEST)))))
+        if not self.radiating and phase < np.pi / 2:
+            depth = max(depth, 1.05 * high * min(np.tan(phase / 2), _STEEPEST))
+        return float(min(depth, _MOST_IN_CELL / np.max(k * grid.radii)))

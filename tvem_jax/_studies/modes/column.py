@@ -34,7 +34,6 @@ _MOST_TURN = 2.0  # radians, through which the waves turn across half of a tile
 _DEEPEST_TURN = 8.0
 _MOST_MODES, _MOST_POLES = 30, 14  # in a tile of a closed and of an open problem
 _CLEARANCE = 0.15  # of the half-width, between an open problem's tile and the outline on which it is sampled
-_SETTLED = 1e-5  # the error from which refinement leaves the poles where they are
 
 
 class Findings(NamedTuple):
@@ -62,7 +61,7 @@ class Column:
         self._aims: Aims = aims_for(options, domain, squared=character.lossless and not fields, fields=fields)
         self._steps = Steps(self._model, domain, replace(options, tol=self._aims.space)) if options.goal else None
         self._space = self._steps.space if self._steps else space_of(self._model, options)
-        self._poles: Complex[ndarray, " n"] | None = None
+        self._known: Complex[ndarray, " n"] | None = None  # the last values, if refinement will not move them far
 
     def width(self, height: float) -> float:
         """The most that a tile of this height should have."""
@@ -109,7 +108,8 @@ class Column:
         rounding, truncation = floors(matrices, values)
         of_space = np.linalg.norm(shares, axis=0) ** powers
         estimates, kept = of_space + rounding + truncation, wanted.holds(values, OVERLAP * tile.half)
-        self._poles = self._poles if estimates.max(initial=0) < _SETTLED else None
+        settled = np.max(estimates * np.abs(values), initial=0) < OVERLAP * tile.half / 2 and not searched[1]
+        self._known = values if settled else None
 
         finer = partial(_for_fields, character, self._options, self._unit, given) if self._aims.rough_fields else None
         basis = Basis(self._model, space, matrices.edges, matrices.first_free, self._unit, self._options, finer)
@@ -129,9 +129,12 @@ class Column:
             expected = self._character.crowding * self._unit**2 * (wanted.high**2 - wanted.low**2)
             found = in_closed(matrices, wanted, self._aims.residual, expected)
             return None if found is None else (found, [])
-        if self._poles is None and (poles := located(matrices.factorised, sampled)) is not None:
-            self._poles = poles[wanted.nears(poles)]
-        return None if self._poles is None else near_poles(matrices, sampled, self._poles, self._aims.residual)
+        if self._known is not None:
+            found, missed = near_poles(matrices, sampled, self._known, self._aims.residual)
+            if not missed and len(found.values) == len(self._known):
+                return found, []
+        poles = located(matrices.factorised, sampled)
+        return None if poles is None else near_poles(matrices, sampled, poles[wanted.nears(poles)], self._aims.residual)
 
     def _roots(self, values: Complex[ndarray, " m"], tile: Tile) -> ndarray:
         """Which of the values stand for constant fields."""

@@ -26,23 +26,25 @@ class Judged(NamedTuple):
 
 
 def first_order(matrices: Matrices, found: Eigenpairs) -> Judged:
-    """The errors of the fields, from what the waves leave of the moments. Those of the values are no larger."""
+    """The errors of the fields and of the values, from what the waves leave of the moments."""
     space, window = matrices.space, matrices.window
     grid, waves = space.grid, space.waves
-    misfits, sizes = np.zeros((2, grid.n_cells, len(found.values)))
+    misfits, penalties, sizes = np.zeros((3, grid.n_cells, len(found.values)))
     for cells in matrices.cells if len(found.values) else ():
-        own = cells.traces(found.vectors).misfits(window.polynomials(found.values))
-        misfits[cells.constant.cells] = np.sum(np.abs(own) ** 2, axis=1)
-        sizes[cells.constant.cells] = cells.sizes(found.vectors)
+        own, traces = cells.constant.cells, cells.traces(found.vectors)
+        misfits[own] = np.sum(np.abs(traces.misfits(window.polynomials(found.values))) ** 2, axis=1)
+        penalties[own], sizes[own] = np.abs(traces.penalties[:, 0]) * misfits[own], cells.sizes(found.vectors)
     if compounds := waves.compounds:
         depths = compounds.totals(grid.areas) / compounds.girths.clip(1e-300)
     else:
         depths = grid.areas / grid.over_sides(np.add, grid.lengths[grid.side_edge])
-    shares = _OF_MISFIT * np.sqrt(misfits / waves.stiffness[:, None] / (depths @ sizes))
+    # The error in energy is of second order too, but it is the larger one at a corner that has no compound.
+    energies = np.abs(waves.k**2 / space.domain.density * depths) @ sizes * np.abs(found.values).clip(1e-50) ** 2
+    spreading = (_OF_PENALTY / energies) ** 2 * penalties * penalties.sum(axis=0)
+    shares = np.sqrt(_OF_MISFIT**2 * misfits / waves.stiffness[:, None] / (depths @ sizes) + spreading)
     if layers := space.sides.layers:
         shares = np.hypot(shares, _OF_REFLECTION * layers.reflection / np.sqrt(grid.n_cells))
-    turns = np.abs(waves.k).max() * grid.extent * np.abs(found.values)
-    return Judged(found.values, shares * _growth(matrices, found.values) / turns.clip(1e-100, 1))
+    return Judged(found.values, shares * _growth(matrices, found.values))
 
 
 def second_order(matrices: Matrices, found: Eigenpairs) -> Judged | None:
