@@ -132,6 +132,7 @@ def cavity(k):
     return tv.Problem(SQUARE, k, walls)
 
 
+@pytest.mark.study
 def test_the_modulus_of_a_real_field_is_noticed():
     with pytest.warns(tv.AccuracyWarning, match="real values for 'size'"):
         tv.spectrum(cavity, (1, 2), lambda u: {"size": abs(u((0.3, 0.4)))}, tol=1e-2)
@@ -166,6 +167,7 @@ def test_a_modulus_is_explained_and_still_fitted(imaginary):
     assert np.abs(response(k)["size"] - np.abs(2 + np.exp(1j * k))).max() < 3e-6
 
 
+@pytest.mark.study
 def test_noise_ends_the_search_with_a_warning_and_an_honest_estimate():
     random = np.random.default_rng(0)
     with pytest.warns(tv.AccuracyWarning, match="tol=1e-06 was not reached: 'probe'.*stopped helping"):

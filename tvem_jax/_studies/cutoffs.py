@@ -18,7 +18,8 @@ from tvem_jax._spaces.sides.sides import rough_sides
 _SCAN = 33
 _SAME = 1e-12  # relative to the parameter: closer cut-offs are one
 _JUMP = 1e-6  # of its change over a step of the scan: if β² is no smaller where it changes sign, it has jumped
-_GRAZING = 1e-10  # β² over k²
+_STEP, _AT_END = 1e-6, 1e-3  # of the band, to extrapolate β² to its ends; and of that step, how near a zero must be
+_STATIC = 1e-4  # k times the extent, below which rounding decides the sign of a layered port's first β²
 
 Squares = dict[tuple[int, int], float]  # Re β², by section and mode number
 
@@ -40,13 +41,21 @@ def cutoffs(model_at: Callable[[float], Model], band: tuple[float, float], cut: 
     modes = {mode for parameter in scan.tolist() for mode in squares_at(parameter)}
     roots = np.sort([root for mode in modes for root in _zeros(partial(square, mode), scan)])
     roots = roots[(roots > low + 2 * same) & (roots < high - 2 * same)]
-    return roots[np.diff(roots, prepend=-np.inf) > same].tolist()
+    return [root for root in roots[np.diff(roots, prepend=-np.inf) > same].tolist() if not _is_static(model_at(root))]
 
 
-def is_cutoff(model: Model, cut: str = "split") -> bool:
-    """Whether some port's mode is at its cut-off, to rounding."""
-    limit = _GRAZING * np.abs(model.k.values).max() ** 2
-    return any(abs(square) <= limit for square in _squares(model, cut).values())
+def ends_at_cutoffs(model_at: Callable[[float], Model], band: tuple[float, float], cut: str = "split") -> list[float]:
+    """Those of the band's own ends at which some β² passes zero. At k = 0 or at grazing incidence, it only touches."""
+    step, ends = _STEP * (band[1] - band[0]), []
+    for end, inward in zip(band, (step, -step), strict=True):
+        near, far = (_squares(model_at(end + steps * inward), cut) for steps in (1, 2))
+        if any(abs(2 * near[mode] - far[mode]) < _AT_END * abs(far[mode] - near[mode]) for mode in near.keys() & far):
+            ends.append(end)
+    return ends
+
+
+def _is_static(model: Model) -> bool:
+    return bool(np.abs(model.k.values).max() * model.mesh.grid.extent < _STATIC)
 
 
 def _squares(model: Model, cut: str) -> Squares:

@@ -12,7 +12,7 @@ from .pieces import FIT, Piece
 from .samples import Samples
 from .sampling import doubts_between, reserve_for
 
-_PASS = 0.5  # of the tolerance, since the checks do not find the very worst point
+_PASS = 0.3  # of the tolerance, since the checks do not find the very worst point
 _LEAST_BATCH, _GROWTH = 5, 0.07
 _MOST_POINTS = 150  # beyond them, fitting takes longer than solving
 _PATIENCE = 60  # points in which the typical misfit must fall to a third

@@ -17,8 +17,8 @@ _FIRST = 12
 _INSET = 1e-4  # of the first samples from the ends, where there may be a pole, or k = 0
 _IN_GAPS = np.array([0.28, 0.47, 0.69])  # uneven, so that no period can hide between the samples
 _ON_PEAKS = np.array([-1, 0, 1])  # half-widths from the top
-_ROUNDING = 1e-13  # over the distance from a pole, relative to the parameter: the noise that a solve may have there
-_BERTH, _WIDEST_BERTH = 300, 1e-3  # times the distance at which that noise is the tolerance; in the chart's variable
+_ROUNDING = 1e-14  # over the distance from a pole, relative to the parameter: the noise that a solve may have there
+_BERTH, _WIDEST_BERTH = 3000, 1e-3  # times the distance at which that noise is the tolerance; in the chart's variable
 _SNAP = 2.0**-7  # of a gap
 
 
@@ -70,7 +70,9 @@ def doubts_between(
     sizes, gaps = samples.gauge.misfits(rival(t), model(t)).max(axis=1), np.searchsorted(stops, t) - 1
     ranked = np.argsort(-sizes, kind="stable")
     worst = ranked[np.unique(gaps[ranked], return_index=True)[1]]
-    return Doubts(parameters[worst], sizes[worst], np.diff(stops)[gaps[worst]] / np.diff(stops).max())
+    shares = ((stops - low) / (high - low)).clip(0, 1)
+    widths = np.diff(shares + np.arccos(1 - 2 * shares) / np.pi)[gaps[worst]]  # a fit is weakest near the ends
+    return Doubts(parameters[worst], sizes[worst], widths / widths.max())
 
 
 def _in_gaps(stops: Float[ndarray, " n"]) -> Float[ndarray, "2 candidates"]:

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 from tvem_jax._problem.model import Model
@@ -16,7 +16,7 @@ from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.seams import stitched
-from tvem_jax._studies.cutoffs import cutoffs, is_cutoff
+from tvem_jax._studies.cutoffs import cutoffs, ends_at_cutoffs
 from tvem_jax._studies.modes.character import Character
 from tvem_jax._studies.sweeps.running import check_arguments, described
 from tvem_jax._studies.sweeps.store import opened
@@ -31,7 +31,6 @@ from .search import fit_band
 from .solves import PARAMETER, Solves, SpectrumStore
 
 _OF_SOLVES, _TIGHTEST = 0.01, 1e-11  # a fit magnifies the solves' errors, and a probe's error exceeds the mean one
-_INSET = 1e-12  # relative to the parameter: the band's own ends may be out of bounds, as k = 0 is
 
 
 def spectrum(
@@ -115,13 +114,11 @@ def _parameter_name(build: Callable[..., Problem], band: tuple[float, float]) ->
 def _survey(build: Callable[[float], Problem], band: tuple[float, float], cut: str) -> tuple[list[Chart], bool]:
     """The parts between the branch points, and whether the problem is closed and lossless."""
 
-    @cache
     def model_at(parameter: float) -> Model:
         return model_of(build(parameter), "What build returns")
 
-    inset = _INSET * max(map(abs, band))
     with collecting_warnings():  # the solves give them again
-        inner, middle = cutoffs(model_at, band, cut), model_at(sum(band) / 2)
-        ends = [end for end, step in zip(band, (inset, -inset), strict=True) if is_cutoff(model_at(end + step), cut)]
+        branch_points = [*cutoffs(model_at, band, cut), *ends_at_cutoffs(model_at, band, cut)]
+        middle = model_at(sum(band) / 2)
         lossless = Character(Setting(middle, stitched(domain_of(middle, cut), middle))).lossless
-    return charts_of(band, [*inner, *ends]), lossless
+    return charts_of(band, branch_points), lossless
