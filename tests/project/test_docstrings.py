@@ -10,7 +10,7 @@ import pytest
 
 import tvem_jax as tv
 
-MADE_BY_THE_PACKAGE = (tv.Solution, tv.Factorization)  # users do not call these classes
+MADE_BY_THE_PACKAGE = (tv.Solution, tv.Factorization, tv.Spectrum, tv.Modes)  # users do not call these classes
 
 
 def public_names():

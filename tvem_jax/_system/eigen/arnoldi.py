@@ -88,8 +88,9 @@ def _orthogonalised(
     from scipy.linalg import qr
 
     shares, triangle = np.zeros((len(basis), vectors.shape[1]), basis.dtype), np.eye(vectors.shape[1])
+    rows = np.ascontiguousarray(vectors.T)
     for _ in range(2):
-        overlaps = (basis @ vectors.conj()).conj()
-        vectors, factor = qr((vectors.T - overlaps.T @ basis).T, overwrite_a=True, mode="economic", check_finite=False)
-        shares, triangle = shares + overlaps @ triangle, factor @ triangle
-    return np.vstack([shares, triangle]), vectors.T
+        overlaps = (rows.conj() @ basis.T).conj()
+        columns, factor = qr((rows - overlaps @ basis).T, overwrite_a=True, mode="economic", check_finite=False)
+        rows, shares, triangle = columns.T, shares + overlaps.T @ triangle, factor @ triangle
+    return np.vstack([shares, triangle]), rows
