@@ -140,7 +140,7 @@ def test_outside_a_trace_solves_run_in_the_callers_thread_and_on_its_default_dev
     def evaluate(*_):
         raise tv.InputError(f"default device {jax.default_device.value}")
 
-    monkeypatch.setattr("tvem_jax._studies.derivatives.function._Response.evaluate", evaluate)
+    monkeypatch.setattr("tvem_jax._studies.derivatives.media.OfMedia.evaluate", evaluate)
     with pytest.raises(tv.InputError, match="default device None"):
         jax.grad(lambda k: disc_field()({"k": {"disc": k}})[0].real)(4.0)
 

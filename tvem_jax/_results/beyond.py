@@ -83,18 +83,23 @@ class Beyond:
         if any(len(own.stack.k) > 1 and own.stack.k.imag.min() < 0 for own in self.half_spaces):
             raise InputError(f"{caller} is not known for a resonance among layers; use flux, or the field itself.")
 
+    def facing(self, directions: Complex[ndarray, " n"]) -> tuple[Int[ndarray, " n"], Float[ndarray, " n"]]:
+        """The half-space that each direction leads into, or -1 if nothing gets far that way; and its slope there."""
+        leans = (directions[:, None] / np.array([space.normal for space in self.half_spaces])).real
+        damped = np.array(
+            [space.stack.k[-space.end].imag and len(space.stack.k) > 1 for space in self.half_spaces], bool
+        )
+        nearest, slopes = leans.argmax(axis=1), leans.max(axis=1)
+        return np.where(damped[nearest] | (slopes <= -1e-14), -1, nearest), slopes
+
     def far_field(self, angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
         """By reciprocity: Green's identity with the plane wave that comes from each direction."""
         directions = np.exp(1j * np.ravel(angles))
-        leans = (directions[:, None] / np.array([space.normal for space in self.half_spaces])).real
-        pattern = np.zeros(len(directions), complex)
+        (faced, slopes), pattern = self.facing(directions), np.zeros(len(directions), complex)
         for index, space in enumerate(self.half_spaces):
-            k = space.stack.k[-space.end]
-            if k.imag and len(space.stack.k) > 1:  # nothing gets far in it
-                continue
-            chosen = np.flatnonzero((leans.argmax(axis=1) == index) & (leans[:, index] > -1e-14))
+            k, chosen = space.stack.k[-space.end], np.flatnonzero(faced == index)
             for own in np.array_split(chosen, -(-len(chosen) // _AT_ONCE)) if len(chosen) else ():
-                lifted = directions[own] + space.normal * (_GRAZING - leans[own, index]).clip(0)
+                lifted = directions[own] + space.normal * (_GRAZING - slopes[own]).clip(0)
                 pattern[own] = self._paired(space, -lifted) * np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * k)
         return pattern.reshape(np.shape(angles))[()]
 

@@ -10,7 +10,6 @@ from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from tvem_jax._problem.model import Model
-from tvem_jax._system.boundary.radiation import Outgoing
 from tvem_jax._system.linear.duals import Duals
 from tvem_jax._system.system import Loads, System
 
@@ -37,10 +36,7 @@ def results_of(
     loads, unknowns, coefficients, residuals, duals, tol = solved
     space, boundary, turns, results = system.space, system.boundary, system.boundary.sides.around.turns, []
     for column, (model, incoming) in enumerate(zip(models, loads.incoming, strict=True)):
-        outgoing = None
-        if (radiation := boundary.radiation) is not None:
-            scattered = unknowns[radiation.dofs, column] - boundary.incident_on_circle(incoming)
-            outgoing = Outgoing(radiation.exterior, radiation.modes(scattered))
+        outgoing = boundary.outgoing(unknowns[:, column], incoming)
         walls = boundary.walls(model, incoming)
         expansion = Expansion(space.domain, space.waves, coefficients[column], incoming, evaluator, walls, space.shown)
         statistics = Statistics(system.n_dofs, float(residuals[column]), timings, model.absorbing, tol)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 
 from jaxtyping import Complex
@@ -24,6 +24,9 @@ from tvem_jax._system.linear.duals import duals_of
 from tvem_jax._system.linear.resonance import warn_if_singular
 from tvem_jax._system.linear.solver import LinearSolver
 from tvem_jax._system.system import Loads, System
+
+_BATCH_CELLS = 1024  # problems are put through the kernels together until they have this many cells
+_BATCH_PROBLEMS = 16
 
 
 class Operator:
@@ -94,6 +97,19 @@ class Operator:
 
 def new_stopwatch() -> Stopwatch:
     return Stopwatch(compile_seconds)
+
+
+def is_full(batch: Sequence[Model]) -> bool:
+    """Whether these are enough for one call of `operators_of`."""
+    return len(batch) >= _BATCH_PROBLEMS or sum(model.mesh.n_cells for model in batch) >= _BATCH_CELLS
+
+
+def batches_of(models: Sequence[Model]) -> Iterator[slice]:
+    start = 0
+    for stop in range(1, len(models) + 1):
+        if stop == len(models) or is_full(models[start:stop]):
+            yield slice(start, stop)
+            start = stop
 
 
 def operators_of(

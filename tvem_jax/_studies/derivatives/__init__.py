@@ -1,4 +1,4 @@
-"""The field at probes, as a function that JAX can differentiate."""
+"""Fields, far fields and orders as functions that JAX can differentiate."""
 
 from .function import differentiable
 

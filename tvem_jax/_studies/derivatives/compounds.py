@@ -5,19 +5,22 @@ Any solution of the differentiated equation will do, so the waves on either side
 
 from __future__ import annotations
 
-from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Complex, Inexact, Int
+from jaxtyping import Complex, Int
 from numpy import ndarray
 
 from tvem_jax._results.expansion import slopes_of
+from tvem_jax._support.ragged import real_if_possible
 from tvem_jax._system.blocks import times
 from tvem_jax._system.compound_moments import outline_of, tested_on
 from tvem_jax._system.system import System
 
-_STEP = 2e-6  # of the parameter, where the field turns through a radian in a compound
+from .changes import Change
+
+_STEP = 2e-6  # of the media's values, where the field turns through a radian in a compound
 
 
 class Rates(NamedTuple):
@@ -31,8 +34,7 @@ class Rates(NamedTuple):
 def compound_rates(
     system: System,
     coefficients: Complex[ndarray, "cells waves"],
-    quantity: str,
-    moved: Bool[ndarray, " cells"],
+    change: Change,
     cells: Int[ndarray, " probes"],
     probes: Complex[ndarray, " probes"],
 ) -> Rates:
@@ -40,23 +42,25 @@ def compound_rates(
     rates = Rates(np.zeros(shape, complex), np.zeros(shape, complex), np.zeros(len(probes), complex))
     if (compounds := space.waves.compounds) is None:
         return rates
-    values: Inexact[ndarray, " cells"] = getattr(space.domain, quantity)
+    values, speeds = np.array([space.domain.k, space.domain.density]), np.array([change.k, change.density])
     holding = {id(family): (chosen, members) for family, chosen, members in compounds.by_family(cells)}
-    for family, _, _ in compounds.by_family(np.flatnonzero(moved)):
+    for family, _, _ in compounds.by_family(np.flatnonzero(speeds.any(axis=0))):
         outline = outline_of(family, space, system.edge_space)
         tested = tested_on(family, space, system.edge_space, outline)
         panels, (chosen, members) = tested.panels, holding.get(id(family), (cells[:0], cells[:0]))
         members = np.append(np.repeat(outline.members, panels.points.shape[1]), members)
         offsets = np.append(panels.points, probes[chosen]) - family.centres[family.owners[members]]
         turning = np.max(np.abs(space.domain.k * space.waves.radii)[family.cells], initial=1)
-        step = _STEP * np.abs(values[moved]).min() / turning ** (2 / 3)
+        step = _STEP / np.abs(speeds / values)[:, family.cells].max() / turning ** (2 / 3)
         slots = tested.dofs, (outline.signs[:, None] < 0).astype(int)
-        for shift in (step, -step):
-            domain = replace(space.domain, **{quantity: values + shift * moved})
-            shifted, own = family.shifted(domain.k, domain.density, coefficients[family.leaders, : family.counts.max()])
-            parts = shifted.sums(own, members, offsets) / (2 * shift)
+        # Real media have real waves, so they only take real steps. The waves are analytic, and that will do.
+        directions = [(unit, own) for unit, own in ((1, speeds.real), (1j, speeds.imag)) if own[:, family.cells].any()]
+        for (unit, direction), shift in product(directions, (step, -step)):
+            k, density = map(real_if_possible, values + shift * direction)
+            shifted, own = family.shifted(k, density, coefficients[family.leaders, : family.counts.max()])
+            parts = shifted.sums(own, members, offsets) * (unit / (2 * shift))
             on_sides = parts[:, : panels.points.size].reshape(3, *panels.points.shape)
-            fluxes = slopes_of(on_sides, panels.normals) / domain.density[panels.cells, None]
+            fluxes = slopes_of(on_sides, panels.normals) / density[panels.cells, None]
             rates.moments[slots] += times(tested.unknowns, on_sides[0][..., None])[..., 0]
             rates.fluxes[slots] += times(tested.integrals, fluxes[..., None])[..., 0]
             rates.at_probes[chosen] += parts[0, panels.points.size :]

@@ -1,4 +1,4 @@
-"""Derivatives of the field at probes in the media's values, on the factors of the forward solve.
+"""Derivatives in all that leaves the cells where they are, on the factors of the forward solve.
 
 Nothing is differentiated through an eigendecomposition or a QR factorisation. In a cell, ∂u/∂k is the
 derivative of the waves at fixed coefficients plus a solution of the plain equation; so it obeys the same
@@ -7,6 +7,7 @@ linear system as u, with a load made of that first part's moments.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,39 +16,39 @@ from jaxtyping import Bool, Complex, Int
 from numpy import ndarray
 
 from tvem_jax._problem.model import Model
+from tvem_jax._results.beyond import beyond_of
 from tvem_jax._results.expansion import poles_at, slopes_of
 from tvem_jax._studies.operator import Operator
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._system.blocks import multiply, times
+from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.panels import Panels, Tested, nodes_for
 from tvem_jax._system.system import System
-from tvem_jax.mesh._geometry.locate import locate_probes
 
+from .changes import Change, Shift
 from .compounds import compound_rates
+from .outputs import Outputs
 
 _ADJOINT_PROBES = 16  # with more probes than this, and than parameters, tangent solves are fewer
 
 
-class Parameter(NamedTuple):
-    quantity: str  # "k" or "density"
-    cells: Bool[ndarray, " cells"]
+class _Shifted(NamedTuple):
+    """The boundary terms at one point of a change's stencil, with the cell matrices held."""
+
+    shift: Shift
+    system: System
+    incoming: Incoming | None
 
 
 class Linearisation:
     """A forward solve, from which `jacobian` goes on."""
 
-    def __init__(
-        self,
-        model: Model,
-        operator: Operator,
-        parameters: list[Parameter],
-        parts: Int[ndarray, " cells"],
-        probes: Complex[ndarray, " probes"],
-    ) -> None:
+    def __init__(self, model: Model, operator: Operator, parts: Int[ndarray, " cells"], outputs: Outputs) -> None:
         """Cells of different `parts` count as different media."""
-        self.model, self.operator, self.parameters, self.parts, self.probes = model, operator, parameters, parts, probes
+        self.model, self.operator, self.parts, self.outputs = model, operator, parts, outputs
         self.system = system = operator.system
-        self.n_cells, self.cells = system.space.grid.n_cells, locate_probes(system.space.grid, probes)
+        self.probes = probes = outputs.probes
+        self.n_cells, self.cells = system.space.grid.n_cells, outputs.cells_in(system.space.grid)
         self.loads = system.loads([model], [system.incoming(model, parts)])
         (self.result,), self.unknowns = operator.solve_loads([model], self.loads)
         self.lifted = np.zeros(self.n_cells, bool)
@@ -56,31 +57,42 @@ class Linearisation:
         # The plain waves of other cells do not count, but would overflow away from their centres.
         waves = system.space.waves
         self._evaluated = np.where((waves.lit & waves.plain)[self.cells], probes, waves.centres[self.cells])
-        self.values = self.result.expansion.total(self.cells, probes)[0]
 
-    def jacobian(self) -> Complex[ndarray, "probes parameters"]:
-        system, count = self.system, len(self.parameters)
-        # Which cells' k, and which cells' log density, each parameter moves; and how fast.
-        moves_k = np.column_stack([own.cells & (own.quantity == "k") for own in self.parameters])
-        density = system.space.domain.density
-        moves_density = np.column_stack([own.cells * (own.quantity == "density") / density for own in self.parameters])
-        compounds, plain = system.space.waves.compounds, system.space.waves.plain[:, None]
-        moves_k, moves_density = moves_k & plain, moves_density * plain
+    def jacobian(self, changes: Sequence[Change]) -> Complex[ndarray, "outputs changes"]:
+        """By one block solve."""
+        shifted = [self._shifted(change) for change in changes]
+        explicit, functionals, loads = self._linearised(changes, shifted)
+        if not self.outputs.distant and len(self.probes) <= max(_ADJOINT_PROBES, len(changes)):
+            return explicit + self._by_adjoints(functionals, loads)
+        tangents = self.operator.linear.solve(loads)[0]
+        distant = [self._distant_rates(*pair) for pair in zip(shifted, tangents.T, strict=True)]
+        return np.vstack([explicit + functionals.T @ tangents, np.transpose(distant)])
+
+    def _linearised(
+        self, changes: Sequence[Change], shifted: list[list[_Shifted]]
+    ) -> tuple[
+        Complex[ndarray, "probes changes"], Complex[ndarray, "dofs+1 probes"], Complex[ndarray, "dofs+1 changes"]
+    ]:
+        """The probes' rates at fixed unknowns, the rows that take unknowns to the probes, and the unknowns' loads."""
+        system, count = self.system, len(changes)
+        # How fast each change moves the cells' k, and their log density.
+        moves_k = np.column_stack([change.k for change in changes])
+        moves_density = np.column_stack([change.density / system.space.domain.density for change in changes])
+        plain = system.space.waves.plain[:, None]
+        moves_k, moves_density = moves_k * plain, moves_density * plain
         coefficients = self.result.expansion.coefficients
-        joined = (compound_rates(system, coefficients, *own, self.cells, self.probes) for own in self.parameters)
+        joined = (compound_rates(system, coefficients, change, self.cells, self.probes) for change in changes)
         joined_moments, joined_fluxes, joined_values = (np.stack(rates, axis=-1) for rates in zip(*joined, strict=True))
 
-        outer = [self._boundary_rates(parameter) for parameter in self.parameters]
+        outer = list(map(self._boundary_rates, shifted))
         loads, offset_rates, result = (np.stack(columns, axis=-1) for columns in zip(*outer, strict=True))
-        moments, fluxes, at_probes = self._wave_rates(moves_k.sum(axis=1) > 0)
+        moments, fluxes, at_probes = self._wave_rates(moves_k.any(axis=1))
         result += at_probes[:, None] * moves_k[self.cells] + joined_values
         lift = self.loads.lifts[0]
 
         inner = np.zeros((system.n_dofs + 1, count), complex)
         functionals = np.zeros((system.n_dofs + 1, len(self.probes)), complex)
-        waves = self.operator.evaluator.wave_values(system.space.waves, self.cells, self._evaluated)
-        if compounds:
-            waves = waves * plain[self.cells] + compounds.values(self.cells, self.probes, waves.shape[1])
+        waves = self._waves_at_probes()
         leaders = system.space.waves.leaders[self.cells]
         for block in system.cell_blocks:
             sides, moved = system.sides(block), moves_k[block.cells, None]
@@ -98,15 +110,20 @@ class Linearisation:
                 known += offset_rates[sides]
                 result[probes] -= np.einsum("pr,prm->pm", rows, known[members])
         functionals[-1] = 0
-        return result + self._response(functionals, loads + inner * ~system.fixed[:, None])
+        return result, functionals, loads + inner * ~system.fixed[:, None]
 
-    def _response(
-        self, functionals: Complex[ndarray, "dofs+1 probes"], loads: Complex[ndarray, "dofs+1 parameters"]
-    ) -> Complex[ndarray, "probes parameters"]:
-        """functionalsᵀ·K⁻¹·loads, by one block solve."""
+    def _waves_at_probes(self) -> Complex[ndarray, "probes waves"]:
+        waves = self.system.space.waves
+        if not len(self.probes):
+            return np.empty((0, 0), complex)
+        values = self.operator.evaluator.wave_values(waves, self.cells, self._evaluated) * waves.plain[self.cells, None]
+        return values + (waves.compounds.values(self.cells, self.probes, values.shape[1]) if waves.compounds else 0)
+
+    def _by_adjoints(
+        self, functionals: Complex[ndarray, "dofs+1 probes"], loads: Complex[ndarray, "dofs+1 changes"]
+    ) -> Complex[ndarray, "probes changes"]:
+        """functionalsᵀ·K⁻¹·loads."""
         linear, fixed = self.operator.linear, self.system.fixed[:, None]
-        if functionals.shape[1] > max(_ADJOINT_PROBES, loads.shape[1]):
-            return functionals.T @ linear.solve(loads)[0]
         adjoint, given = linear.solve(functionals * ~fixed, transpose=True)[0], loads * fixed
         return (
             adjoint.T @ (loads - multiply(self.system.blocks, given) if given.any() else loads) + functionals.T @ given
@@ -137,27 +154,41 @@ class Linearisation:
         )
         return moments, fluxes, rates[0, panels.points.size :]
 
-    def _boundary_rates(self, parameter: Parameter) -> list[Complex[ndarray, " _"]]:
-        """The rates of `_boundary_terms`. They are closed forms, smooth on the scale 1/extent: differences do."""
-        domain, grid = self.system.space.domain, self.system.space.grid
-        if not parameter.cells[grid.neighbours[grid.boundary_edges]].any() and not parameter.cells[self.lifted].any():
-            return [
-                np.zeros(size, complex)
-                for size in (self.system.n_dofs + 1, (self.system.n_dofs + 1, 2), len(self.probes))
-            ]
-        size = abs(getattr(domain, parameter.quantity)[parameter.cells][0])
-        phase = max(1.0, size * grid.extent) if parameter.quantity == "k" else 1.0
-        step = size * 1e-5 * phase ** (-2 / 3)
-        above, below = (self._boundary_terms(parameter, shift) for shift in (step, -step))
-        return [(high - low) / (2 * step) for high, low in zip(above, below, strict=True)]
+    def _shifted(self, change: Change) -> list[_Shifted]:
+        """The boundary terms are closed forms, smooth on the scale 1/extent, so differences do for them."""
+        held, grid = self.system, self.system.space.grid
+        moved = (change.k != 0) | (change.density != 0)
+        unchanged = all(shift.model is self.model for shift in change.stencil)
+        if unchanged and not (moved[grid.neighbours[grid.boundary_edges]].any() or moved[self.lifted].any()):
+            return [_Shifted(shift, held, self.loads.incoming[0]) for shift in change.stencil]
+        shifted = []
+        for shift in change.stencil:
+            space = replace(held.space, domain=replace(held.space.domain, k=shift.k, density=shift.density))
+            system = System(shift.model, space, held.edge_space, held.cell_blocks)
+            shifted.append(_Shifted(shift, system, system.incoming(shift.model, self.parts)))
+        return shifted
 
-    def _boundary_terms(self, parameter: Parameter, shift: float) -> list[Complex[ndarray, " _"]]:
-        """At a shifted parameter, with cell matrices and unknowns held: the residual, and a source's share."""
-        held, domain = self.system, self.system.space.domain
-        domain = replace(domain, **{parameter.quantity: getattr(domain, parameter.quantity) + shift * parameter.cells})
-        system = System(self.model, replace(held.space, domain=domain), held.edge_space, held.cell_blocks)
-        incoming = system.incoming(self.model, self.parts)
-        vectors, _, (lift,) = system.loads([self.model], [incoming])
-        vectors -= multiply(system.blocks[len(system.cell_blocks) :], self.unknowns) * ~system.fixed[:, None]
-        source = poles_at(incoming.lifted if incoming else (), self.cells, self.probes, 1)[0]
-        return [vectors[:, 0], np.zeros((len(vectors), 2), complex) if lift is None else lift.offsets, source]
+    def _boundary_rates(self, stencil: list[_Shifted]) -> list[Complex[ndarray, " _"]]:
+        """At fixed unknowns: of the residual, of the lifted poles' moments, and of their values at the probes."""
+        count = self.system.n_dofs + 1
+        residual, offsets, poles = (np.zeros(shape, complex) for shape in (count, (count, 2), len(self.probes)))
+        for shift, system, incoming in stencil if stencil[0].system is not self.system else ():
+            vectors, _, (lift,) = system.loads([shift.model], [incoming])
+            vectors -= multiply(system.blocks[len(system.cell_blocks) :], self.unknowns) * ~system.fixed[:, None]
+            residual += shift.weight * vectors[:, 0]
+            offsets += 0 if lift is None else shift.weight * lift.offsets
+            poles += shift.weight * poles_at(incoming.lifted if incoming else (), self.cells, self.probes, 1)[0]
+        return [residual, offsets, poles]
+
+    def _distant_rates(self, stencil: list[_Shifted], tangent: Complex[ndarray, " dofs+1"]) -> Complex[ndarray, " n"]:
+        """Far fields and orders follow from the boundary's unknowns and its terms alone."""
+        rates = np.zeros(self.outputs.distant, complex)
+        for shift, system, incoming in stencil if self.outputs.distant else ():
+            unknowns = self.unknowns[:, 0] + shift.offset * tangent
+            leaving = system.boundary.sides.leaving(unknowns, incoming)
+            around = (
+                system.boundary.outgoing(unknowns, incoming),
+                beyond_of(system, incoming, leaving) if leaving else None,
+            )
+            rates += shift.weight * self.outputs.far_off(*around, system.space.domain.mesh)
+        return rates

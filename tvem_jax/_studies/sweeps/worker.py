@@ -15,7 +15,7 @@ from tvem_jax._results.solution import Solution
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.space import space_of
 from tvem_jax._studies.factored import Factored
-from tvem_jax._studies.operator import Operator, new_stopwatch, operators_of
+from tvem_jax._studies.operator import Operator, is_full, new_stopwatch, operators_of
 from tvem_jax._studies.tolerance.memory import Memory
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, collecting_warnings
@@ -25,8 +25,6 @@ from .grid import Point
 
 _BLOCK = 128  # right-hand sides solved at once, on up to
 _BLOCK_CELLS = 512  # this many cells; on more, fewer
-_BATCH_CELLS = 1024  # problems are put through the kernels together until they have this many cells
-_BATCH_PROBLEMS = 16
 
 
 class Outcome(NamedTuple):
@@ -64,7 +62,7 @@ class Worker:
                 yield built
                 continue
             cells = built.model.mesh.n_cells
-            if runs and runs[-1][0].key != built.key and _is_full(runs):
+            if runs and runs[-1][0].key != built.key and is_full([run[0].model for run in runs]):
                 yield from self._finish(runs)
                 runs, waiting = [], 0
             if not runs or runs[-1][0].key != built.key:
@@ -144,10 +142,6 @@ class Worker:
         except Exception as error:
             return _failure(built.point, error)
         return Outcome(built.point.number, values, " ".join(dict.fromkeys(built.notes + notes + own)))
-
-
-def _is_full(runs: list[Run]) -> bool:
-    return len(runs) >= _BATCH_PROBLEMS or sum(run[0].model.mesh.n_cells for run in runs) >= _BATCH_CELLS
 
 
 def _failure(point: Point, error: BaseException) -> Outcome:

@@ -19,7 +19,7 @@ from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.panels import Panels, Tested, nodes_for
 
 from .data import CIRCLE_TRACE, BoundaryData
-from .radiation import Radiation
+from .radiation import Outgoing, Radiation
 from .sides import SideTerms
 
 _SCANNED = 8000  # points at which each condition's data is searched for peaks and jumps
@@ -93,6 +93,14 @@ class Boundary:
                 edges = np.flatnonzero(self.owner == index)
                 walls[edges] = condition.coefficient(self._k_beside[edges])
         return walls
+
+    def outgoing(self, unknowns: Complex[ndarray, " dofs+1"], incoming: Incoming | None) -> Outgoing | None:
+        """The field beyond a radiating circle."""
+        if (radiation := self.radiation) is None:
+            return None
+        return Outgoing(
+            radiation.exterior, radiation.modes(unknowns[radiation.dofs] - self.incident_on_circle(incoming))
+        )
 
     def incident_on_circle(self, incoming: Incoming | None) -> Complex[ndarray, " dofs"]:
         """What the unknowns on the radiating circle hold besides the scattered field."""

@@ -38,7 +38,9 @@ class NamedGrid:
         screens: Iterable[str] = (),
         drawn: bool = False,
         origin: Origin | None = None,
+        traces: Any = None,
     ) -> None:
+        self.traces = traces  # the outlines of the shapes, kept only while a derivative is taken
         self.origin = origin  # kept if shapes reach out of the domain, since a periodic side would bring them back in
         self.grid, self.n_cells, self.screens, self.drawn = grid, grid.n_cells, frozenset(screens), drawn
         self.regions = {name: read_only(cells) for name, cells in (regions or {}).items()}
@@ -50,7 +52,10 @@ class NamedGrid:
     def with_names(self, regions: Groups | None = None, boundaries: Groups | None = None) -> NamedGrid:
         """With more names. One that is there already gets the new members."""
         regions, boundaries = {**self.regions, **(regions or {})}, {**self.boundaries, **(boundaries or {})}
-        return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn, self.origin)
+        return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn, self.origin, self.traces)
+
+    def traced(self, traces: Any) -> NamedGrid:
+        return NamedGrid(self.grid, self.regions, self.boundaries, self.screens, self.drawn, self.origin, traces)
 
     @cached_property
     def fingerprint(self) -> bytes:

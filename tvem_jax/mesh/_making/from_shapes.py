@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .primitives import Rectangle
 from .redraw import Template
 from .shapes import Outline, outline_of, outlines_of, paths_of
 from .sketch import Sketch
+from .tape import running_tape
 
 
 def from_shapes(
@@ -68,6 +70,11 @@ def from_shapes(
         >>> print(np.isclose(mesh.areas[mesh.regions["lens"]].sum(), np.pi * 0.8**2, rtol=1e-12))
         True
     """
+    draw = partial(_drawn, domain, regions, holes, size, screens, corner_levels)
+    return as_mesh(tape.mesh(draw, domain, regions, holes, screens) if (tape := running_tape()) else draw())
+
+
+def _drawn(domain: Any, regions: Any, holes: Any, size: Any, screens: Any, corner_levels: int) -> NamedGrid:
     layers, removed = (
         _named("regions", regions, ["background"], outlines_of),
         _named("holes", holes, ["outer"], outlines_of),
@@ -78,7 +85,7 @@ def from_shapes(
     mesh = sketch.mesh()
     if sketch.overhangs:
         mesh.origin = Origin(sketch, mesh.regions, mesh.boundaries)
-    return as_mesh(mesh)
+    return mesh
 
 
 def coarsen(mesh: Mesh, size: float) -> Mesh:

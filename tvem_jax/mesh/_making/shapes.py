@@ -55,11 +55,11 @@ def outline_of(name: str, shape: Any) -> Outline:
 
 
 def outlines_of(name: str, shapes: Any) -> list[Outline]:
-    return [_area(own, shape) for own, shape in _listed(name, shapes)]
+    return [_area(own, shape) for own, shape in listed(name, shapes)]
 
 
 def paths_of(name: str, paths: Any) -> list[Outline]:
-    return [_path(own, path) for own, path in _listed(name, paths)]
+    return [_path(own, path) for own, path in listed(name, paths)]
 
 
 def united(outlines: Sequence[Outline]) -> Outline:
@@ -93,7 +93,7 @@ def as_line(name: str, shape: Any) -> Any:
     return shapely.LineString(as_xy(points)) if len(points) > 1 else shapely.Point(as_xy(points[0]))
 
 
-def _listed(name: str, shapes: Any) -> list[tuple[str, Any]]:
+def listed(name: str, shapes: Any) -> list[tuple[str, Any]]:
     """The shapes that `shapes` stands for, each with its name in messages. A list of vertices is one shape."""
     if isinstance(shapes, ndarray) and shapes.ndim == 2 and shapes.size and shapes.dtype != object:
         return [(name, shapes)]
@@ -101,7 +101,7 @@ def _listed(name: str, shapes: Any) -> list[tuple[str, Any]]:
         raise InputError(f"{name} is empty; give a shape, or leave the name out.")
     if not _is_sequence(shapes) or not any(map(_is_shape, shapes)):
         return [(name, shapes)]
-    return [found for index, shape in enumerate(shapes) for found in _listed(f"{name}[{index}]", shape)]
+    return [found for index, shape in enumerate(shapes) for found in listed(f"{name}[{index}]", shape)]
 
 
 def _is_sequence(value: Any) -> bool:

@@ -23,7 +23,8 @@ def wrapped(mesh: NamedGrid, periodic: Int[ndarray, " n"]) -> NamedGrid:
     if mesh.origin is None:
         return mesh
     key = "wrapped", mesh.fingerprint, periodic.tobytes()
-    return mesh.grid.memo(key, lambda: [_redrawn(mesh, periodic)])[0] or mesh
+    whole = mesh.grid.memo(key, lambda: [_redrawn(mesh, periodic)])[0]
+    return mesh if whole is None else whole.traced(mesh.traces) if mesh.traces else whole
 
 
 def _redrawn(mesh: NamedGrid, periodic: Int[ndarray, " n"]) -> NamedGrid | None:

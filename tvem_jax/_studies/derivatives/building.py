@@ -1,0 +1,121 @@
+"""Call a user's `build`, at the parameters and a hair away from them. Only the first call meshes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from tvem_jax._problem.fields import Field, GuidedMode, PlaneWave, values_of
+from tvem_jax._problem.media import Piecewise
+from tvem_jax._problem.model import Model
+from tvem_jax._problem.problem import Problem, model_of
+from tvem_jax._spaces.domain import domain_of
+from tvem_jax._support.errors import collecting_warnings
+from tvem_jax._system.panels import Panels
+from tvem_jax.mesh._making.tape import Tape, Traces
+from tvem_jax.mesh._making.traces import Trace, traces_of
+
+from .parameters import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    model: Model
+    traces: list[Trace]
+    frames: int  # how many of the first traces are the domain's
+    lost: bool  # whether the mesh was made from the one that the traces belong to
+
+    @cached_property
+    def form(self) -> Hashable:
+        """Equal for problems that differ only in their numbers."""
+        model, incident = self.model, self.model.incident
+        laws = tuple((law.name, law.per_k, law.bloch is None, np.isscalar(law.data)) for law in model.conditions)
+        wave = (
+            (incident.side, incident.number)
+            if isinstance(incident, GuidedMode)
+            else isinstance(incident, Field) or type(incident)
+        )
+        media = model.k.values.shape, model.density.values.shape
+        return model.mesh.fingerprint, model.names, laws, wave, media, tuple(trace.form for trace in self.traces)
+
+
+class Builder:
+    def __init__(self, build: Callable[..., Problem], layout: Layout, values: Float[ndarray, " parameters"]) -> None:
+        self._build, self.layout, self.values, self._tape = build, layout, values, Tape()
+        self.base = self._built(values, self._tape)
+
+    def beside(self, offsets: Float[ndarray, " parameters"]) -> Built:
+        """On the cells of `base`."""
+        with collecting_warnings():  # they are those of `base` again
+            return self._built(self.values + offsets, Tape(self._tape.made))
+
+    def _built(self, values: Float[ndarray, " parameters"], tape: Tape) -> Built:
+        with tape.running(), jax.enable_x64(True):
+            problem = self._build(**self.layout.keywords(values))
+        model = model_of(problem, "What build returns")
+        drawn = [trace for mesh in tape.made for own in mesh.traces for trace in own]
+        frame, others = model.mesh.traces or Traces([], drawn)
+        pieces = [piece for own in (problem.k, problem.density) if isinstance(own, Piecewise) for piece in own.pieces]
+        others = others + [trace for shape, _ in pieces for trace in traces_of(shape)]
+        return Built(model, frame + others, len(frame), model.mesh.traces is None and bool(drawn))
+
+    def drift(self, other: Built) -> tuple[float, float, float]:
+        """How far another problem's outlines have moved; its walls' coefficients; and all else. Each is relative."""
+        pairs = zip(self.base.traces, other.traces, self._sizes, strict=True)
+        outlines = max((np.abs(new.glance - old.glance).max() / size for old, new, size in pairs), default=0)
+        changes = [
+            np.max(np.abs(new - old) / np.where(old == 0, unit, np.maximum(np.abs(old), least)), initial=0)
+            for (old, unit, least), (new, *_) in zip(self._settings, self._settings_of(other.model), strict=True)
+        ]
+        return float(outlines), float(changes[0]), float(max(changes[1:]))
+
+    @cached_property
+    def _sizes(self) -> list[float]:
+        return [np.abs(trace.glance - trace.glance[0]).max() for trace in self.base.traces]
+
+    @cached_property
+    def _settings(self) -> list[tuple[Complex[ndarray, " n"], float, float]]:
+        return self._settings_of(self.base.model)
+
+    def _settings_of(self, model: Model) -> list[tuple[Complex[ndarray, " n"], float, float]]:
+        """Arrays, each with the size that a zero in it stands for, and the least size of any other entry."""
+        extent, laws, incident = self.base.model.mesh.grid.extent, model.conditions, model.incident
+        groups: list[tuple[Any, float]] = [
+            ([law.constant for law in laws], 1 / extent),
+            (model.k.values, 0),
+            (model.density.values, 0),
+            ([law.bloch for law in laws if law.bloch], 1 / extent),
+        ]
+        if isinstance(incident, Field):
+            groups.append(_with_size(values_of(incident, self._rim.points)))
+        elif incident is not None:
+            place = incident.angle if isinstance(incident, PlaneWave) else getattr(incident, "position", 0)
+            groups += [(incident.amplitude, 0), (place, 1 if isinstance(incident, PlaneWave) else extent)]
+        for index, law in enumerate(laws):
+            groups.append(_with_size(law.samples(self._walls[index])) if index in self._walls else (law.data, 0))
+        return [(np.ravel(values), least or 1.0, least) for values, least in groups]
+
+    @cached_property
+    def _rim(self) -> Panels:
+        domain = domain_of(self.base.model, "split")
+        return Panels.on_boundary(domain, domain.grid.boundary_edges, 8)
+
+    @cached_property
+    def _walls(self) -> dict[int, Panels]:
+        """For the conditions whose data is more than a number."""
+        model = self.base.model
+        if not (chosen := [index for index, law in enumerate(model.conditions) if not np.isscalar(law.data)]):
+            return {}
+        owners = model.condition_of_edges(domain_of(model, "split").mesh)[self._rim.edges]
+        return {index: self._rim.only(owners == index) for index in chosen}
+
+
+def _with_size(samples: Complex[ndarray, "panels nodes"]) -> tuple[Complex[ndarray, "panels nodes"], float]:
+    return samples, float(np.abs(samples).max(initial=0))

@@ -1,0 +1,117 @@
+"""The outputs of the problems that a user's function builds, as a function of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from jax import Array
+from jaxtyping import Complex, Float
+from numpy import ndarray
+
+from tvem_jax._problem.model import Model
+from tvem_jax._problem.problem import Problem
+from tvem_jax._results.result import Result
+from tvem_jax._spaces.options import Options
+from tvem_jax._spaces.space import space_of
+from tvem_jax._studies.factored import Factored
+from tvem_jax._studies.operator import Operator, batches_of, new_stopwatch, operators_of
+from tvem_jax._studies.tolerance.memory import Memory
+from tvem_jax._support.errors import AccuracyWarning, warn
+
+from .building import Builder, Built
+from .outputs import Outputs
+from .parameters import Layout, flattened
+from .settings import rates_in_settings
+from .shapes.hadamard import Hadamard
+from .shapes.skeleton import Skeleton
+from .variations import Variation, second_point, variations_of
+
+_FOR_DIFFERENCES = 1e-8, 1e-11  # the loosest and the tightest tolerance of solves that are differenced
+
+
+class OfDesigns:
+    """A `Response`."""
+
+    def __init__(self, build: Callable[..., Problem], outputs: Outputs, options: Options) -> None:
+        self.build, self.outputs, self.options, self.size = build, outputs, options, outputs.size
+        self._topology: tuple[int, int] | None = None  # at the last call
+        self._changed = False  # whether that has changed since the last gradient
+
+    def flattened(self, parameters: Any) -> tuple[Layout, Float[Array, " parameters"]]:
+        return flattened(self.build, parameters)
+
+    def evaluate(
+        self, layout: Layout, with_jacobian: bool, values: Float[ndarray, "batch parameters"]
+    ) -> Complex[ndarray, "batch outputs columns"]:
+        builders, tables = [Builder(self.build, layout, own) for own in values], []
+        solved = _solved([builder.base.model for builder in builders], self.options)
+        for builder, (result, operator) in zip(builders, solved, strict=True):
+            skeleton, columns = Skeleton(builder.base.model, operator.system.space), [self.outputs.of(result)]
+            self._follow(skeleton.topology, with_jacobian)
+            if with_jacobian and len(builder.values):
+                columns.append(self._jacobian(builder, result, operator, skeleton))
+            tables.append(np.column_stack(columns))
+        return np.array(tables)
+
+    def _follow(self, topology: tuple[int, int], with_jacobian: bool) -> None:
+        self._changed |= self._topology not in (None, topology)
+        self._topology = topology
+        if self._changed and with_jacobian:
+            self._changed = False
+            warn(
+                "The topology has changed since the last gradient: shapes have begun or ceased to touch, or one has "
+                "appeared or vanished. The values are right, but they need not be smooth across that step, and a "
+                "gradient holds only on its own side of it.",
+                AccuracyWarning,
+            )
+
+    def _jacobian(
+        self, builder: Builder, result: Result, operator: Operator, skeleton: Skeleton
+    ) -> Complex[ndarray, "outputs parameters"]:
+        variations = variations_of(builder)
+        hadamard = Hadamard(builder, skeleton, result, operator, self.outputs, self.options)
+        jacobian, reasons = hadamard.jacobian(variations)
+        reasons |= {index: own.obstacle for index, own in enumerate(variations) if own.obstacle}
+        if chosen := [index for index, own in enumerate(variations) if own.resets and index not in reasons]:
+            stencils = [variations[index].completed() for index in chosen]
+            jacobian[:, chosen] += rates_in_settings(builder.base.model, operator, stencils, self.outputs, self.options)
+        for index in reasons:
+            jacobian[:, index] = self._by_differences(builder, variations[index], result)
+        if reasons:
+            index, others = min(reasons), f" So is that in {len(reasons) - 1} more." if len(reasons) > 1 else ""
+            warn(
+                f"The derivative in {builder.layout.name_of(index)} is a difference of two more solves, which is "
+                f"slower and good to about five digits, since {reasons[index]}.{others}"
+            )
+        return jacobian
+
+    def _by_differences(self, builder: Builder, variation: Variation, result: Result) -> Complex[ndarray, " outputs"]:
+        tol = float(np.clip((self.options.goal or 1) / 100, *_FOR_DIFFERENCES[::-1]))
+        options, domain = replace(self.options, degree=None, tol=tol), result.expansion.domain
+        step = variation.unit * np.cbrt(tol) / max(1, domain.k.real.max() * domain.grid.extent)
+
+        def built(offset: float) -> Built:
+            return Builder(self.build, builder.layout, builder.values + offset * variation.direction).base
+
+        _, weights, designs = second_point(built, step, builder.base, built(step))
+        values = [self.outputs.of(Factored(own.model, options).solve([own.model])[0]) for own in designs]
+        return np.dot(weights, values)
+
+
+def _solved(models: Sequence[Model], options: Options) -> Iterator[tuple[Result, Operator]]:
+    """As in a sweep: small problems go through the kernels together, and those with one matrix share its factors."""
+    memory = Memory()
+    for batch in batches_of(models):
+        firsts = {model.operator_key: model for model in reversed(models[batch])}
+        operators: dict[bytes, Operator] = {}
+        if options.degree is not None:
+            watch, spaces = new_stopwatch(), [space_of(model, options) for model in firsts.values()]
+            operators = dict(zip(firsts, operators_of(list(firsts.values()), spaces, options, watch), strict=True))
+        factored = None
+        for model in models[batch]:
+            if factored is None or factored.model.operator_key != model.operator_key:
+                factored = Factored(model, options, operators.get(model.operator_key), memory)
+            yield factored.solve([model])[0], factored.operator

@@ -1,0 +1,63 @@
+"""The derivatives of a built problem in its media, its data, its incident field and its Bloch vector."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Complex, Int
+from numpy import ndarray
+
+from tvem_jax._problem.model import Model
+from tvem_jax._spaces.domain import Domain, domain_of
+from tvem_jax._spaces.options import Options
+from tvem_jax._spaces.space import Space, space_on
+from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
+from tvem_jax._support.ragged import distinct_rows
+from tvem_jax.mesh._geometry.locate import locate
+
+from .changes import Change, Shift
+from .jacobian import Linearisation
+from .outputs import Outputs
+from .variations import Stencil
+
+
+def rates_in_settings(
+    model: Model, operator: Operator, stencils: Sequence[Stencil], outputs: Outputs, options: Options
+) -> Complex[ndarray, "outputs stencils"]:
+    """With the outlines and the walls' coefficients held."""
+    space = operator.system.space
+    parts = _parts(space.shown.domain, [_change(model, space.shown.domain, stencil) for stencil in stencils])
+    # Media that happen to be equal now may still differ to a derivative.
+    if parts.max() > distinct_rows(space.shown.domain.traits)[1].max():
+        space = space_on(space.shown.domain, _degrees(space), model, options, parts)
+        operator = operator_of(model, space, options, new_stopwatch())
+    changes = [_change(model, space.domain, stencil) for stencil in stencils]
+    return Linearisation(model, operator, parts[space.shown.parents], outputs).jacobian(changes)
+
+
+def _degrees(space: Space) -> Int[ndarray, " shown"]:
+    return space.shown.degree if space.waves.compounds else space.waves.degree
+
+
+def _parts(domain: Domain, changes: Sequence[Change]) -> Int[ndarray, " cells"]:
+    rates = np.column_stack([own for change in changes for own in (change.k, change.density)]).astype(complex)
+    return distinct_rows(np.column_stack([domain.traits, rates.real, rates.imag]))[1]
+
+
+def _change(model: Model, domain: Domain, stencil: Stencil) -> Change:
+    shifts = []
+    for offset, weight, built in zip(*stencil, strict=True):
+        k, density = (
+            model.k._replace(values=built.model.k.values),
+            model.density._replace(values=built.model.density.values),
+        )
+        pairs = zip(model.conditions, built.model.conditions, strict=True)
+        laws = tuple(replace(new, constant=old.constant) for old, new in pairs)
+        own = replace(model, k=k, density=density, conditions=laws, incident=built.model.incident)
+        rough = domain_of(own, "split")
+        cut = k.outlines is not None or density.outlines is not None
+        cells = locate(rough.grid, domain.grid.inner_points) if cut else domain.origins
+        shifts.append(Shift(offset, weight, own, rough.k[cells], rough.density[cells]))
+    return Change(shifts)

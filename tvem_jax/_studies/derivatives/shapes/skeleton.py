@@ -1,0 +1,133 @@
+"""A space's walls, interfaces and corners, with its periodic sides glued together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Bool, Complex, Int
+from numpy import ndarray
+
+from tvem_jax._problem.model import Model
+from tvem_jax._spaces.compounds.setting import Setting
+from tvem_jax._spaces.space import Space
+from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.rim import lowest_linked
+
+_SMOOTH = 1e-7  # radians
+_OF_DISTANCE = 0.3  # how far a corner's patch reaches toward the next singular point
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """It is made of the cells' sides. A *line* is a wall, or an interface as seen from the side of the smaller k."""
+
+    model: Model
+    space: Space
+
+    @property
+    def grid(self) -> Grid:
+        return self.space.grid
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Setting(self.model, self.space.domain)
+
+    def with_law(self, trait: str) -> Bool[ndarray, " sides"]:
+        return self.model.edges_with(trait, self.setting.owner)[self.grid.side_edge] != 0
+
+    @cached_property
+    def across(self) -> Int[ndarray, " sides"]:
+        """The cell on the other side, or -1."""
+        grid, partners = self.grid, np.full(self.grid.n_edges, -1)
+        if seams := self.space.sides.seams:
+            partners[seams.pairs] = grid.neighbours[seams.pairs[:, ::-1], 0]
+        return np.maximum(grid.edge_cells[grid.side_edge, (grid.side_sign > 0).astype(int)], partners[grid.side_edge])
+
+    @cached_property
+    def barriers(self) -> Bool[ndarray, " sides"]:
+        media = self.setting.media
+        return np.where(self.across < 0, ~self.with_law("radiating"), media[self.grid.side_cell] != media[self.across])
+
+    @cached_property
+    def lines(self) -> Int[ndarray, " lines"]:
+        ranks = np.argsort(np.lexsort((self.setting.media, np.abs(self.space.domain.k))))
+        return np.flatnonzero(self.barriers & ((self.across < 0) | (ranks[self.grid.side_cell] < ranks[self.across])))
+
+    @cached_property
+    def places(self) -> Int[ndarray, " vertices"]:
+        """One number for the vertices that are one point: on both faces of a screen, or on periodic sides."""
+        grid = self.grid
+        _, first, same = np.unique(grid.vertices, return_index=True, return_inverse=True)
+        links = [np.column_stack([np.arange(len(same)), first[same]])]
+        if seams := self.space.sides.seams:
+            one, other = grid.edges[seams.pairs.T]
+            links.append(
+                np.column_stack([one.ravel(), np.where(seams.reversed[:, None], other[:, ::-1], other).ravel()])
+            )
+        return lowest_linked(len(same), np.concatenate(links))
+
+    def ends(self, sides: Int[ndarray, " n"]) -> Int[ndarray, "n 2"]:
+        """Their places, in the order of their edges."""
+        return self.places[self.grid.edges[self.grid.side_edge[sides]]]
+
+    @cached_property
+    def opened(self) -> Bool[ndarray, " vertices"]:
+        """The places on a radiating boundary."""
+        return np.isin(np.arange(len(self.places)), self.ends(np.flatnonzero(self.with_law("radiating"))))
+
+    @cached_property
+    def corners(self) -> Bool[ndarray, " vertices"]:
+        """The places where the lines end, bend, branch or change their kind."""
+        grid, count = self.grid, len(self.places)
+        edges, places = grid.side_edge[self.lines], self.ends(self.lines)
+        leaving = np.sign(grid.trace(edges, np.array([-1.0, 1.0]))[1]) * [1, -1]
+        media = np.append(self.setting.media, -1)
+        kinds = media[grid.side_cell[self.lines]] + np.pi * media[self.across[self.lines]]
+        kinds = 2 + np.sin(kinds + np.e * self.setting.owner[edges] * (self.across[self.lines] < 0))
+        first, pulls, turns = np.zeros((3, count), complex)
+        first[places] = leaving
+        # The direction of a very short edge is only known roughly.
+        slack = np.full(count, _SMOOTH)
+        np.add.at(slack, places, 1e3 * grid.rounding / grid.lengths[edges, None])
+        np.add.at(pulls, places, leaving * kinds[:, None])
+        np.add.at(turns, places, np.abs((leaving * first[places].conj()).imag))
+        return (np.abs(pulls) + turns.real > 4 * slack) & ~self.opened
+
+    @cached_property
+    def copies(self) -> Complex[ndarray, " copies"]:
+        """The shifts to the neighbouring periods, and first 0."""
+        shifts = np.zeros(1, complex)
+        for shift in self.space.sides.seams.shifts.tolist() if self.space.sides.seams else ():
+            shifts = np.ravel(np.array([0, shift, -shift])[:, None] + shifts)
+        return shifts[np.sort(np.unique((shifts / self.grid.extent).round(9), return_index=True)[1])]
+
+    @property
+    def topology(self) -> tuple[int, int]:
+        """How many bodies of one medium there are, and how many separate sets of lines."""
+        inner, ends = np.flatnonzero(~self.barriers & (self.across >= 0)), self.ends(self.lines)
+        bodies = lowest_linked(self.grid.n_cells, np.column_stack([self.grid.side_cell[inner], self.across[inner]]))
+        return len(np.unique(bodies)), len(np.unique(lowest_linked(len(self.places), ends)[ends]))
+
+    def patches(self, chosen: Int[ndarray, " n"], sources: Complex[ndarray, " m"]) -> Int[ndarray, " cells"]:
+        """For each cell, the chosen corner whose patch it is in, or -1. A patch touches no other corner.
+
+        It is the corner's compound if there is one. Otherwise it reaches out to where the field is accurate.
+        """
+        grid, owners = self.grid, np.full(self.grid.n_cells, -1)
+        at_corners = np.where(self.corners[places := self.places[grid.corners]], places, -1)
+        singular = np.append(grid.vertices[self.corners[self.places]], sources)
+        for corner in chosen.tolist():
+            cells = grid.over_sides(np.logical_or, places == corner)
+            if (cells & grid.over_sides(np.logical_or, (at_corners >= 0) & (places != corner))).any():
+                continue
+            if self.space.waves.plain[cells].any():
+                points = grid.vertices[self.places == corner]
+                gaps = np.abs(singular[:, None] - points).min(axis=1)
+                reach = _OF_DISTANCE * gaps[gaps > 0].min(initial=grid.extent)
+                cells |= (
+                    grid.over_sides(np.maximum, np.abs(grid.vertices[grid.corners, None] - points).min(axis=1)) < reach
+                )
+            owners[cells & (owners < 0)] = corner
+        return owners
