@@ -8,6 +8,7 @@ SCRIPTS = (
     "gratings",
     "spectra",
     "modes",
+    "shape_gradients",
     "large_system",
     "paper_kernels",
     "ngsolve_race",

@@ -23,7 +23,7 @@ def show(value: object) -> str:
 
 
 def number(name: str, value: Any) -> complex:
-    if type(value) in (int, float) and abs(value) < 1e300:  # sweeps come here often
+    if type(value) in (int, float, np.float64) and abs(value) < 1e300:  # sweeps come here often
         return complex(value)
     if getattr(value, "shape", None) == ():
         value = value.item()
@@ -122,9 +122,9 @@ def points(name: str, value: Any) -> Complex[ndarray, ...]:
 
 
 def point(name: str, value: Any) -> complex:
-    if real_array(name, value).shape != (2,):
+    if (array := real_array(name, value)).shape != (2,):
         raise InputError(f"{name} must be one point (x, y), got {show(value)}.")
-    return complex(points(name, value))
+    return complex(*array.tolist())
 
 
 def as_xy(z: Complex[ndarray, "*shape"] | complex) -> Float[ndarray, "*shape 2"]:

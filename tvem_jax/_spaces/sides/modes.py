@@ -18,6 +18,7 @@ from .profiles import UNDAMPED, profiles_of
 
 _SPARE_MODES = 12
 _AT_CUT_OFF = 2e-15  # of k², within which rounding alone decides the sign of β²
+_LARGE = 0.6  # of a mode's height
 _ZOOM = np.linspace(-1, 1, 33)
 
 
@@ -128,15 +129,17 @@ def _height(mode: Strata) -> complex:
     """Its largest modulus, with the phase of its first large lobe."""
     bounds = mode.stack.bounds
     t = np.union1d(np.linspace(bounds[0], bounds[-1], 200 + int(8 * np.ptp(bounds) * mode.across.real.max())), bounds)
-    values = mode.profiles(t)[0, 0]
-    sizes = np.abs(values)
-    phase = np.sign(values[np.argmax(sizes > 0.6 * sizes.max())])
-    best, step = t[sizes.argmax()], np.diff(t).max()
+    sizes = np.abs(mode.profiles(t)[0, 0])
+    near, step = t[sizes.argmax()], np.diff(t).max()
     for _ in range(5):
-        t = np.clip(best + step * _ZOOM, bounds[0], bounds[-1])
-        sizes = np.abs(mode.profiles(t)[0, 0])
-        best, step = t[sizes.argmax()], step / 16
-    return complex(sizes.max() * phase)
+        zoomed = np.clip(near + step * _ZOOM, bounds[0], bounds[-1])
+        peak = np.abs(mode.profiles(zoomed)[0, 0])
+        near, step = zoomed[peak.argmax()], step / 16
+    # Under loss the phase varies along a lobe. Taken at a sample, it would jump as the frequency changes.
+    for _ in range(6):
+        first = max(1, int(np.argmax(np.abs(mode.profiles(t)[0, 0]) > _LARGE * peak.max())))
+        t = np.linspace(t[first - 1], t[first], 65)
+    return complex(peak.max() * np.sign(mode.profiles(t[:1])[0, 0, 0]))
 
 
 def _integrals(shapes: Strata) -> Complex[ndarray, "2 modes"]:

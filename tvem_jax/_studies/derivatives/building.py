@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Complex, Float
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.fields import Field, GuidedMode, PlaneWave, values_of
@@ -18,6 +18,7 @@ from tvem_jax._problem.model import Model
 from tvem_jax._problem.problem import Problem, model_of
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._support.errors import collecting_warnings
+from tvem_jax._support.ragged import offsets_of
 from tvem_jax._system.panels import Panels
 from tvem_jax.mesh._making.tape import Tape, Traces
 from tvem_jax.mesh._making.traces import Trace, traces_of
@@ -33,7 +34,7 @@ class Built:
     lost: bool  # whether the mesh was made from the one that the traces belong to
 
     @cached_property
-    def form(self) -> Hashable:
+    def form(self) -> tuple[Any, ...]:
         """Equal for problems that differ only in their numbers."""
         model, incident = self.model, self.model.incident
         laws = tuple((law.name, law.per_k, law.bloch is None, np.isscalar(law.data)) for law in model.conditions)
@@ -44,6 +45,27 @@ class Built:
         )
         media = model.k.values.shape, model.density.values.shape
         return model.mesh.fingerprint, model.names, laws, wave, media, tuple(trace.form for trace in self.traces)
+
+    @cached_property
+    def glances(self) -> tuple[Complex[ndarray, " points"], Int[ndarray, " traces"]]:
+        return _joined([trace.glance for trace in self.traces])
+
+    @cached_property
+    def samples(self) -> tuple[Complex[ndarray, " points"], Int[ndarray, " traces"]]:
+        return _joined([trace.samples for trace in self.traces])
+
+    @cached_property
+    def seen_at_a_glance(self) -> Bool[ndarray, " traces"]:
+        return np.array([len(trace.glance) == len(trace.samples) for trace in self.traces], bool)
+
+    def moves_from(self, base: Built, *, closely: bool = False) -> Float[ndarray, " traces"]:
+        """How far each trace has moved."""
+        (points, starts), (old, _) = ((own.samples if closely else own.glances) for own in (self, base))
+        return np.maximum.reduceat(np.abs(points - old), starts)
+
+
+def _joined(parts: list[Complex[ndarray, " n"]]) -> tuple[Complex[ndarray, " points"], Int[ndarray, " parts"]]:
+    return np.concatenate([np.empty(0), *parts]), offsets_of(np.array(list(map(len, parts)), int))[:-1]
 
 
 class Builder:
@@ -66,26 +88,26 @@ class Builder:
         others = others + [trace for shape, _ in pieces for trace in traces_of(shape)]
         return Built(model, frame + others, len(frame), model.mesh.traces is None and bool(drawn))
 
-    def drift(self, other: Built) -> tuple[float, float, float]:
+    def drift(self, other: Built, *, closely: bool) -> tuple[float, float, float]:
         """How far another problem's outlines have moved; its walls' coefficients; and all else. Each is relative."""
-        pairs = zip(self.base.traces, other.traces, self._sizes, strict=True)
-        outlines = max((np.abs(new.glance - old.glance).max() / size for old, new, size in pairs), default=0)
-        changes = [
-            np.max(np.abs(new - old) / np.where(old == 0, unit, np.maximum(np.abs(old), least)), initial=0)
-            for (old, unit, least), (new, *_) in zip(self._settings, self._settings_of(other.model), strict=True)
-        ]
-        return float(outlines), float(changes[0]), float(max(changes[1:]))
+        outlines = np.max(other.moves_from(self.base, closely=closely) / self._sizes, initial=0)
+        values, sizes, walls = self._settings
+        changes = np.abs(np.concatenate([own for own, _ in self._settings_of(other.model)]) - values) / sizes
+        return float(outlines), float(changes[:walls].max()), float(changes[walls:].max())
 
     @cached_property
-    def _sizes(self) -> list[float]:
-        return [np.abs(trace.glance - trace.glance[0]).max() for trace in self.base.traces]
+    def _sizes(self) -> Float[ndarray, " traces"]:
+        return np.array([np.abs(trace.glance - trace.glance[0]).max() for trace in self.base.traces])
 
     @cached_property
-    def _settings(self) -> list[tuple[Complex[ndarray, " n"], float, float]]:
-        return self._settings_of(self.base.model)
+    def _settings(self) -> tuple[Complex[ndarray, " n"], Float[ndarray, " n"], int]:
+        """All numbers but the shapes', their sizes, and how many of the first are the walls' coefficients."""
+        groups = self._settings_of(self.base.model)
+        sizes = np.concatenate([np.maximum(np.abs(values), least) for values, least in groups])
+        return np.concatenate([values for values, _ in groups]), np.where(sizes == 0, 1, sizes), len(groups[0][0])
 
-    def _settings_of(self, model: Model) -> list[tuple[Complex[ndarray, " n"], float, float]]:
-        """Arrays, each with the size that a zero in it stands for, and the least size of any other entry."""
+    def _settings_of(self, model: Model) -> list[tuple[Complex[ndarray, " n"], float]]:
+        """Arrays, each with the least size that its entries count as."""
         extent, laws, incident = self.base.model.mesh.grid.extent, model.conditions, model.incident
         groups: list[tuple[Any, float]] = [
             ([law.constant for law in laws], 1 / extent),
@@ -100,7 +122,7 @@ class Builder:
             groups += [(incident.amplitude, 0), (place, 1 if isinstance(incident, PlaneWave) else extent)]
         for index, law in enumerate(laws):
             groups.append(_with_size(law.samples(self._walls[index])) if index in self._walls else (law.data, 0))
-        return [(np.ravel(values), least or 1.0, least) for values, least in groups]
+        return [(np.ravel(values), least) for values, least in groups]
 
     @cached_property
     def _rim(self) -> Panels:

@@ -25,7 +25,7 @@ from .building import Builder, Built
 from .outputs import Outputs
 from .parameters import Layout, flattened
 from .settings import rates_in_settings
-from .shapes.hadamard import Hadamard
+from .shapes.hadamard import rates_in_outlines
 from .shapes.skeleton import Skeleton
 from .variations import Variation, second_point, variations_of
 
@@ -71,24 +71,27 @@ class OfDesigns:
     def _jacobian(
         self, builder: Builder, result: Result, operator: Operator, skeleton: Skeleton
     ) -> Complex[ndarray, "outputs parameters"]:
-        variations = variations_of(builder)
-        hadamard = Hadamard(builder, skeleton, result, operator, self.outputs, self.options)
-        jacobian, reasons = hadamard.jacobian(variations)
-        reasons |= {index: own.obstacle for index, own in enumerate(variations) if own.obstacle}
-        if chosen := [index for index, own in enumerate(variations) if own.resets and index not in reasons]:
+        variations, given = variations_of(builder), (self.outputs, self.options)
+        jacobian, reasons = np.zeros((self.size, len(variations)), complex), [own.obstacle for own in variations]
+        if chosen := [index for index, own in enumerate(variations) if own.moves or own.relines]:
+            moving = [variations[index] for index in chosen]
+            jacobian[:, chosen], found = rates_in_outlines(skeleton, result, operator, moving, *given)
+            for index, reason in zip(chosen, found, strict=True):
+                reasons[index] = reason
+        if chosen := [index for index, own in enumerate(variations) if own.resets and not reasons[index]]:
             stencils = [variations[index].completed() for index in chosen]
-            jacobian[:, chosen] += rates_in_settings(builder.base.model, operator, stencils, self.outputs, self.options)
-        for index in reasons:
-            jacobian[:, index] = self._by_differences(builder, variations[index], result)
-        if reasons:
-            index, others = min(reasons), f" So is that in {len(reasons) - 1} more." if len(reasons) > 1 else ""
+            jacobian[:, chosen] += rates_in_settings(builder.base.model, operator, stencils, *given)
+        if chosen := [index for index, reason in enumerate(reasons) if reason]:
+            jacobian[:, chosen] = np.transpose([self._by_differences(variations[index], result) for index in chosen])
+            others = f" So is that in {len(chosen) - 1} more." if len(chosen) > 1 else ""
             warn(
-                f"The derivative in {builder.layout.name_of(index)} is a difference of two more solves, which is "
-                f"slower and good to about five digits, since {reasons[index]}.{others}"
+                f"The derivative in {variations[chosen[0]].name} is a difference of two more solves, which is slower "
+                f"and good to about five digits, since {reasons[chosen[0]]}.{others}"
             )
         return jacobian
 
-    def _by_differences(self, builder: Builder, variation: Variation, result: Result) -> Complex[ndarray, " outputs"]:
+    def _by_differences(self, variation: Variation, result: Result) -> Complex[ndarray, " outputs"]:
+        builder = variation.builder
         tol = float(np.clip((self.options.goal or 1) / 100, *_FOR_DIFFERENCES[::-1]))
         options, domain = replace(self.options, degree=None, tol=tol), result.expansion.domain
         step = variation.unit * np.cbrt(tol) / max(1, domain.k.real.max() * domain.grid.extent)

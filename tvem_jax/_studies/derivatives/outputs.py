@@ -52,9 +52,9 @@ class Outputs:
         self, outgoing: Outgoing | None, beyond: Beyond | None, mesh: NamedGrid
     ) -> Complex[ndarray, " distant"]:
         radiated = outgoing or beyond
-        pattern = radiated.far_field(self.angles) if radiated and len(self.angles) else []
+        pattern = radiated.far_field(self.angles) if radiated and len(self.angles) else np.empty(0, complex)
         if not self.orders:
-            return np.array(pattern, complex)
+            return pattern
         if beyond is None:
             raise InputError("orders needs Radiating() on a straight side: of a grating, a duct or a slab guide.")
         found = {side: beyond.orders(mesh, side).amplitude for side, _ in self.orders}

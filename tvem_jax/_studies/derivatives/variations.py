@@ -39,6 +39,10 @@ class Variation:
     _stencil: Stencil | None = None
 
     @property
+    def name(self) -> str:
+        return self.builder.layout.name_of(int(self.direction.argmax()))
+
+    @property
     def moves(self) -> bool:
         """Whether outlines move."""
         return self.drifts[0] > 0 and not self.obstacle
@@ -106,12 +110,18 @@ def _variation(builder: Builder, index: int, step: float) -> Variation:
             continue
         if ahead.form != base.form:
             return Variation(builder, direction, step, ahead, obstacle="it changes the mesh other than by its shapes")
-        variation = Variation(builder, direction, step, ahead, builder.drift(ahead))
-        if not (drift := max(variation.drifts)) or 1 / _SLACK < drift / _DRIFT < _SLACK:
+        drifts = builder.drift(ahead, closely=False)
+        drifts = drifts if _suits(drifts[0]) else builder.drift(ahead, closely=True)
+        variation = Variation(builder, direction, step, ahead, drifts)
+        if not (drift := max(drifts)) or _suits(drift):
             break
         step *= min(_DRIFT / drift, _LONGEST)
     variation.obstacle = _obstacle(variation)
     return variation
+
+
+def _suits(drift: float) -> bool:
+    return 1 / _SLACK < drift / _DRIFT < _SLACK
 
 
 def _either_way(builder: Builder, direction: Float[ndarray, " parameters"], step: float) -> tuple[float, Built]:

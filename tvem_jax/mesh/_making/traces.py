@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+import shapely
 from jaxtyping import Complex, Float
 from numpy import ndarray
 
@@ -28,7 +29,11 @@ class Trace(Protocol):
 
     @property
     def glance(self) -> Complex[ndarray, " n"]:
-        """A few points, which move if it does."""
+        """A few points. A formula may move between them."""
+
+    @property
+    def samples(self) -> Complex[ndarray, " n"]:
+        """Enough points that some move if it does."""
 
     @property
     def joints(self) -> Float[ndarray, " n"]:
@@ -50,6 +55,10 @@ class _Polyline:
     @property
     def form(self) -> Hashable:
         return len(self.glance)
+
+    @property
+    def samples(self) -> Complex[ndarray, " vertices"]:
+        return self.glance
 
     @property
     def joints(self) -> Float[ndarray, " vertices"]:
@@ -75,9 +84,11 @@ class _Round:
     form = "circle"
     joints = np.empty(0)
 
-    @cached_property
+    @property
     def glance(self) -> Complex[ndarray, " 2"]:
-        return self.disc[0] + self.disc[1] * np.array([1, -1])
+        return np.array([self.disc[0] + self.disc[1], self.disc[0] - self.disc[1]])
+
+    samples = glance
 
     def at(self, t: Float[ndarray, " n"]) -> Complex[ndarray, " n"]:
         return self.disc[0] + self.disc[1] * np.exp(1j * t)
@@ -104,13 +115,13 @@ class _Formula:
         return np.array([] if self.closed else [0, 2 * np.pi])
 
     @cached_property
-    def _samples(self) -> Complex[ndarray, " samples"]:
+    def samples(self) -> Complex[ndarray, " samples"]:
         return self.path(np.linspace(0, 2 * np.pi, _SAMPLES + 1))
 
     @property
     def disc(self) -> tuple[complex, float]:
-        centre, radius = _disc_around(self._samples)
-        return centre, radius + np.abs(np.diff(self._samples)).max()
+        centre, radius = _disc_around(self.samples)
+        return centre, radius + np.abs(np.diff(self.samples)).max()
 
     def at(self, t: Float[ndarray, " n"]) -> Complex[ndarray, " n"]:
         return self.path(t)
@@ -118,12 +129,12 @@ class _Formula:
     def nearest(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
         from scipy.spatial import cKDTree
 
-        step, chords = 2 * np.pi / _SAMPLES, np.abs(np.diff(self._samples))
-        gaps, places = cKDTree(as_xy(self._samples)).query(as_xy(points))
+        step, chords = 2 * np.pi / _SAMPLES, np.abs(np.diff(self.samples))
+        gaps, places = cKDTree(as_xy(self.samples)).query(as_xy(points))
         t, near = step * places, np.flatnonzero(gaps <= chords.max())
         t[near] = self._by_newton(points[near], start := t[near], step)
         # Newton's method fails beside a kink.
-        hard = np.abs(self.path(t[near]) - points[near]) > 1e-12 * np.abs(self._samples).max()
+        hard = np.abs(self.path(t[near]) - points[near]) > 1e-12 * np.abs(self.samples).max()
         if hard.any():
             t[near[hard]] = self._by_halving(points[near[hard]], start[hard], step)
         return t if self.closed else t.clip(0, 2 * np.pi)
@@ -148,19 +159,20 @@ def _disc_around(points: Complex[ndarray, " n"]) -> tuple[complex, float]:
 
 def traces_of(shapes: Any, *, closed: bool = True) -> list[Trace]:
     """Of a shape or a list of them, which have been checked. Unless `closed`, vertices make an open line."""
+    if isinstance(shapes, list) and all(isinstance(shape, Circle | Rectangle) for shape in shapes):  # hundreds of times
+        return [trace for shape in shapes for trace in _traces(shape, closed)]
     return [trace for _, shape in listed("shapes", shapes) for trace in _traces(shape, closed)]
 
 
 def _traces(shape: Any, closed: bool) -> list[Trace]:
-    import shapely
-
     if isinstance(shape, Circle):
         return [_Round((complex(*shape.center), shape.radius))]
     if isinstance(shape, Curve):
         return [_Formula(path_of(shape), shape.closed)]
+    if isinstance(shape, Rectangle):
+        return [_Polyline(np.array([complex(*vertex) for vertex in (2 * vertices_of(shape))[:5]]))]
     if isinstance(shape, shapely.Geometry):
         lines = shapely.get_parts(shape.boundary if shape.area else shape)
         return [_Polyline(shapely.get_coordinates(line) @ [1, 1j]) for line in lines]
-    boxed = isinstance(shape, Rectangle)
-    vertices = np.array(vertices_of(shape) if boxed else shape, float) @ [1, 1j]
-    return [_Polyline(np.append(vertices, vertices[0]) if closed or boxed else vertices)]
+    vertices = np.array(shape, float) @ [1, 1j]
+    return [_Polyline(np.append(vertices, vertices[0]) if closed else vertices)]

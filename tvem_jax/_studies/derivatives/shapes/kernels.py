@@ -38,18 +38,14 @@ class Kernels:
         domain, cells, across = skeleton.space.domain, lines.cells, skeleton.across[lines.sides]
         walls, owners = across < 0, skeleton.setting.owner[lines.edges]
         media = np.array([domain.density, 1 / domain.density, domain.k**2 / domain.density])
-        self._contrasts = (media[:, cells] - media[:, across] * ~walls)[..., None] * skeleton.barriers[
-            lines.sides, None
-        ]
+        self._contrasts = (media[:, cells] - media[:, across] * ~walls)[..., None]
         self._density, self._owners = domain.density[cells, None], np.where(walls, owners, -1)
         self._impedances = np.array(
             [skeleton.setting.impedance(edge) if wall else 0 for edge, wall in zip(lines.edges, walls, strict=True)],
             complex,
         )[:, None]
         self._curvatures = lines.curvatures if self._impedances.any() else 0
-        self._sliding = (walls & (~skeleton.with_law("silent")[lines.sides] | (self._impedances[:, 0] != 0)))[:, None]
-        # An interface along the rim of a patch is one of its contours.
-        self._holders = np.where(walls | (patches[across] == patches[cells]), patches[cells], -1)
+        self._gripping, self._holders = skeleton.gripping[lines.sides, None], lines.holders(patches)
         self._u = self._traces(result)
 
     def _traces(self, result: Result) -> tuple[Complex[ndarray, "3 panels nodes"], Complex[ndarray, "3 others nodes"]]:
@@ -74,7 +70,7 @@ class Kernels:
         lines, density, (z_on_lines, z_on_contours) = self._lines, self._density, self._traces(adjoint)
         (u, u_n, u_t), (z, z_n, z_t), (of_fluxes, of_slopes, of_values) = self._u[0], z_on_lines, self._contrasts
         pressures = (of_fluxes * u_n * z_n / density**2 - of_slopes * u_t * z_t + of_values * u * z) * lines.weights
-        shears = self._sliding * (u_t * z_n + z_t * u_n) / density * lines.weights
+        shears = self._gripping * (u_t * z_n + z_t * u_n) / density * lines.weights
         products = u * z / density
 
         corners = np.zeros((2, len(lines.skeleton.places) + 1), complex)

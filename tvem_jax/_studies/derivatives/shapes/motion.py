@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._studies.derivatives.building import Built
-from tvem_jax._studies.derivatives.variations import Stencil
+from tvem_jax._support.ragged import offsets_of
 from tvem_jax.mesh._geometry.segments import points_within
 from tvem_jax.mesh._making.traces import Trace
 
@@ -42,9 +43,19 @@ class Motion:
     def __init__(self, rule: Rule, base: Built) -> None:
         self.rule, self._base, skeleton = rule, base, rule.skeleton
         self._held = list(self._on_traces())
+        self._traces, nothing = np.array([held.trace for held in self._held], int), [np.empty(0, int)]
+        owners = np.bincount(np.concatenate(nothing + [held.panels for held in self._held]), None, len(rule.sides))
+        self._shared = np.array([owners[held.panels].max() > 1 for held in self._held], bool)
+        self._jointed = np.concatenate(nothing + [held.corners for held in self._held])
+        self._offsets = offsets_of(np.array([len(held.corners) for held in self._held], int))
         panels, ends = np.nonzero(rule.corners >= 0)
         self._ends, self._owners = (panels, -ends), rule.corners[panels, ends]
         self._normals = rule.normals[self._ends]
+        # Outlines can clash along lines that coincide, among the lines of a corner, or at a joint on one.
+        vertices = skeleton.grid.vertices
+        self._clash_points = np.concatenate(
+            [[0], rule.points[:, rule.count // 2], vertices[self._owners], vertices[self._jointed]]
+        )
         # The corners' velocities are least squares fits to the normal ones of their lines.
         rows, forms = np.column_stack([self._normals.real, self._normals.imag]), np.zeros((len(skeleton.places), 2, 2))
         np.add.at(forms, self._owners, rows[:, :, None] * rows[:, None])
@@ -53,6 +64,8 @@ class Motion:
     def _on_traces(self) -> Iterator[_Held]:
         rule, skeleton, grid = self.rule, self.rule.skeleton, self.rule.skeleton.grid
         traces, copies = self._base.traces, skeleton.copies
+        if not traces:
+            return
         samples = rule.points[:, [rule.count // 4, rule.count // 2, 3 * rule.count // 4]]
         slack = np.minimum(_ON_TRACE[0] * grid.extent, _ON_TRACE[1] * np.abs(samples[:, 2] - samples[:, 0]))
         slack = np.maximum(slack, 100 * grid.rounding)
@@ -73,13 +86,17 @@ class Motion:
                 t = np.append(trace.nearest(np.ravel(rule.points[panels[on]] + shifts[on])), joints)
                 yield _Held(index, panels[on], corners, t, trace.at(t))
 
+    @cached_property
+    def _inner_corners(self) -> Int[ndarray, " n"]:
+        """Their vertices. On a periodic side, a shape may only seem to end."""
+        skeleton = self.rule.skeleton
+        glued = np.isin(skeleton.places, skeleton.ends(np.flatnonzero(skeleton.with_law("periodic"))))
+        return np.flatnonzero(skeleton.corners[skeleton.places] & ~glued)
+
     def _joints(self, trace: Trace) -> tuple[Int[ndarray, " n"], Float[ndarray, " n"]]:
-        """The corners at which it has one, and their parameters. On a periodic side, a shape may only seem to end."""
+        """The corners at which it has one, and their parameters."""
         skeleton, joints = self.rule.skeleton, trace.joints
-        vertices = np.flatnonzero(skeleton.corners[skeleton.places])
-        vertices = vertices[
-            ~np.isin(skeleton.places[vertices], skeleton.ends(np.flatnonzero(skeleton.with_law("periodic"))))
-        ]
+        vertices = self._inner_corners
         if not len(joints) or not len(vertices):
             return np.empty(0, int), np.empty(0)
         images = np.ravel(trace.at(joints)[:, None] + skeleton.copies)
@@ -88,27 +105,25 @@ class Motion:
 
     def velocities(self, weights: Sequence[float], designs: Sequence[Built]) -> Velocities:
         """The sum of the designs' displacements, times the weights."""
-        rule, count = self.rule, len(self.rule.skeleton.places)
-        least, most = np.full((2, *rule.points.shape), np.nan)
-        guesses, joints = np.zeros(count, complex), []
-        for held in self._held:
-            moves = self._moves(held, weights, designs)
-            own, at_joints = np.split(moves, [len(moves) - len(held.corners)])
-            speeds = (own.reshape(len(held.panels), -1) * rule.normals[held.panels].conj()).real
-            least[held.panels], most[held.panels] = (
-                np.fmin(least[held.panels], speeds),
-                np.fmax(most[held.panels], speeds),
-            )
-            guesses[held.corners] += at_joints * (guesses[held.corners] == 0)
-            joints.append((held.corners, at_joints))
-        least, most = np.nan_to_num(least), np.nan_to_num(most)
-        normal = np.where(most > -least, most, least)
-        corners = guesses.copy()
-        np.add.at(corners, self._owners, self._shares * self._misfits(normal, guesses))
-        return Velocities(normal, corners, *self._clash(normal, corners, most - least, joints))
-
-    def of(self, stencil: Stencil) -> Velocities:
-        return self.velocities(stencil.weights, stencil.designs)
+        rule, base = self.rule, self._base
+        moved = ~base.seen_at_a_glance | np.any([design.moves_from(base) > 0 for design in designs], axis=0)
+        normal, spread = np.zeros(rule.points.shape), np.zeros(len(rule.sides))
+        at_joints, seen = np.zeros(len(self._jointed), complex), np.zeros(len(rule.sides), bool)
+        for place in np.flatnonzero(moved[self._traces] | self._shared).tolist():
+            panels, moves = (held := self._held[place]).panels, self._moves(held, weights, designs)
+            count, (start, stop) = normal[panels].size, self._offsets[place : place + 2]
+            speeds, before = (moves[:count].reshape(len(panels), -1) * rule.normals[panels].conj()).real, normal[panels]
+            spread[panels] += seen[panels] * np.abs(speeds - before).max(axis=1)
+            normal[panels] = np.where(np.abs(speeds) > np.abs(before), speeds, before)
+            at_joints[start:stop], seen[panels] = moves[count:], True
+        # Along a screen its lines say nothing of how its tip moves, but its joint does.
+        corners = np.zeros(len(rule.skeleton.places), complex)
+        corners[self._jointed[at_joints != 0]] = at_joints[at_joints != 0]
+        np.add.at(corners, self._owners, self._shares * self._misfits(normal, corners))
+        clashes = np.abs(
+            np.concatenate([[0], spread, self._misfits(normal, corners), at_joints - corners[self._jointed]])
+        )
+        return Velocities(normal, corners, complex(self._clash_points[clashes.argmax()]), float(clashes.max()))
 
     def _moves(self, held: _Held, weights: Sequence[float], designs: Sequence[Built]) -> Complex[ndarray, " points"]:
         moves = np.zeros(len(held.t), complex)
@@ -121,17 +136,3 @@ class Motion:
         self, normal: Float[ndarray, "panels nodes"], corners: Complex[ndarray, " vertices"]
     ) -> Float[ndarray, " ends"]:
         return normal[self._ends] - (corners[self._owners] * self._normals.conj()).real
-
-    def _clash(
-        self,
-        normal: Float[ndarray, "panels nodes"],
-        corners: Complex[ndarray, " vertices"],
-        spread: Float[ndarray, "panels nodes"],
-        joints: list[tuple[Int[ndarray, " n"], Complex[ndarray, " n"]]],
-    ) -> tuple[complex, float]:
-        """Along lines that coincide, among the lines of a corner, or between a corner and a shape's vertex there."""
-        vertices, middle = self.rule.skeleton.grid.vertices, self.rule.count // 2
-        places = [self.rule.points[:, middle], vertices[self._owners], *(vertices[own] for own, _ in joints)]
-        speeds = [spread.max(axis=1), self._misfits(normal, corners), *(own - corners[at] for at, own in joints)]
-        sizes = np.abs(np.concatenate([[0], *speeds]))
-        return complex(np.concatenate([[0], *places])[sizes.argmax()]), float(sizes.max())

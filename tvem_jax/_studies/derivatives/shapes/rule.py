@@ -16,13 +16,13 @@ from tvem_jax.mesh._geometry.segments import points_near
 from .skeleton import Skeleton
 
 _POWER = 4  # of the Gauss nodes' distances from a corner
-_GRADED_SHARE = 0.25
+_GRADED_SHARE, _MOST_TURN = 0.25, 3
 _MOST_HALVINGS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Stretches of sides, in their edges' parameters. Each has `count` Gauss nodes between its ends, which weigh nothing."""
+    """Stretches of sides, in their edges' parameters. Each has `count` Gauss nodes, and its ends with no weight."""
 
     skeleton: Skeleton
     sides: Int[ndarray, " panels"]
@@ -52,6 +52,11 @@ class Rule:
         """Likewise, for those that are corners."""
         return np.where(self.skeleton.corners[self.places], self.places, -1)
 
+    def holders(self, patches: Int[ndarray, " cells"]) -> Int[ndarray, " panels"]:
+        """The patch that each line lies in, or -1. An interface along the rim of a patch is one of its contours."""
+        own, across = patches[self.cells], self.skeleton.across[self.sides]
+        return np.where((across < 0) | (patches[across] == own), own, -1)
+
     def only(self, chosen: Bool[ndarray, " panels"]) -> Rule:
         return replace(self, sides=self.sides[chosen], spans=self.spans[chosen])
 
@@ -71,14 +76,22 @@ class Rule:
         inside = (np.abs(shares - 0.5) < 0.5 - 1e-9) & ~grid.curved[self.edges[panels]]
         return self.cut(panels[inside], (self.spans[panels, 0] + shares * np.diff(self.spans[panels])[:, 0])[inside])
 
-    def for_singularities(self, sources: Complex[ndarray, " n"]) -> Rule:
-        """With panels that are short beside the sources, and graded toward the corners."""
+    def shortened(self, points: Complex[ndarray, " n"], least: float = 0) -> Rule:
+        """With the panels beside these points halved, down to the length `least`."""
         rule = self
         for _ in range(_MOST_HALVINGS):
-            if not len(near := np.flatnonzero(rule.crowded(sources))):
+            if not len(near := np.flatnonzero(rule.crowded(points) & (rule.lengths > least))):
                 break
             rule = rule.cut(near, rule.spans[near].mean(axis=1))
-        panels, ends = np.nonzero(rule.corners >= 0)
+        return rule
+
+    def for_singularities(self, sources: Complex[ndarray, " n"]) -> Rule:
+        """With panels that are short beside the sources, and graded toward the corners."""
+        rule = self.shortened(sources)
+        # The crowded nodes would not follow a wave along the whole of a long panel.
+        turns = np.abs(self.skeleton.space.domain.k[rule.cells]) * rule.lengths
+        lone = (turns < _MOST_TURN) & ~self.skeleton.space.waves.plain[rule.cells]
+        panels, ends = np.nonzero((rule.corners >= 0) & ~lone[:, None])
         t = rule.spans[panels, ends] + _GRADED_SHARE * (rule.spans[panels, 1 - ends] - rule.spans[panels, ends])
         return replace(rule.cut(panels, t), graded=True)
 
@@ -87,7 +100,11 @@ class Rule:
         grid, images = self.skeleton.grid, np.ravel(sources[:, None] + self.skeleton.copies)
         middles = grid.trace(self.edges, self.spans.mean(axis=1, keepdims=True))[0]
         gaps = np.abs(middles - images).min(axis=1, initial=np.inf)
-        return gaps < grid.lengths[self.edges] * np.diff(self.spans)[:, 0] / 2
+        return gaps < self.lengths
+
+    @property
+    def lengths(self) -> Float[ndarray, " panels"]:
+        return self.skeleton.grid.lengths[self.edges] * np.diff(self.spans)[:, 0] / 2
 
     @cached_property
     def _nodes(self) -> Float[ndarray, "2 panels nodes"]:

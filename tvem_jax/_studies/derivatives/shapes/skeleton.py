@@ -16,6 +16,7 @@ from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.rim import lowest_linked
 
 _SMOOTH = 1e-7  # radians
+_NOISE = 30  # roundings of the coordinates
 _OF_DISTANCE = 0.3  # how far a corner's patch reaches toward the next singular point
 
 
@@ -34,6 +35,11 @@ class Skeleton:
     def setting(self) -> Setting:
         return Setting(self.model, self.space.domain)
 
+    @property
+    def noise(self) -> float:
+        """A displacement that may be mere rounding."""
+        return _NOISE * self.grid.rounding
+
     def with_law(self, trait: str) -> Bool[ndarray, " sides"]:
         return self.model.edges_with(trait, self.setting.owner)[self.grid.side_edge] != 0
 
@@ -49,6 +55,11 @@ class Skeleton:
     def barriers(self) -> Bool[ndarray, " sides"]:
         media = self.setting.media
         return np.where(self.across < 0, ~self.with_law("radiating"), media[self.grid.side_cell] != media[self.across])
+
+    @cached_property
+    def gripping(self) -> Bool[ndarray, " sides"]:
+        """The walls on which it matters how their points slide: those that yield, or have data."""
+        return (self.across < 0) & (self.with_law("constant") | self.with_law("per_k") | ~self.with_law("silent"))
 
     @cached_property
     def lines(self) -> Int[ndarray, " lines"]:
@@ -93,7 +104,9 @@ class Skeleton:
         np.add.at(slack, places, 1e3 * grid.rounding / grid.lengths[edges, None])
         np.add.at(pulls, places, leaving * kinds[:, None])
         np.add.at(turns, places, np.abs((leaving * first[places].conj()).imag))
-        return (np.abs(pulls) + turns.real > 4 * slack) & ~self.opened
+        # Two lines that only touch leave in the same directions, like the faces of a screen, but for other places.
+        branches = np.bincount(np.unique(np.vstack([places, places[:, ::-1]]), axis=0)[:, 0], minlength=count)
+        return ((np.abs(pulls) + turns.real > 4 * slack) | (branches > 2)) & ~self.opened
 
     @cached_property
     def copies(self) -> Complex[ndarray, " copies"]:
@@ -109,6 +122,11 @@ class Skeleton:
         inner, ends = np.flatnonzero(~self.barriers & (self.across >= 0)), self.ends(self.lines)
         bodies = lowest_linked(self.grid.n_cells, np.column_stack([self.grid.side_cell[inner], self.across[inner]]))
         return len(np.unique(bodies)), len(np.unique(lowest_linked(len(self.places), ends)[ends]))
+
+    def around(self, patches: Int[ndarray, " cells"]) -> Int[ndarray, " n"]:
+        """The sides on the patches' rims, but for walls."""
+        own, others = patches[self.grid.side_cell], np.append(patches, -1)[self.across]
+        return np.flatnonzero((own >= 0) & (own != others) & ~(self.barriers & (self.across < 0)))
 
     def patches(self, chosen: Int[ndarray, " n"], sources: Complex[ndarray, " m"]) -> Int[ndarray, " cells"]:
         """For each cell, the chosen corner whose patch it is in, or -1. A patch touches no other corner.

@@ -1,4 +1,4 @@
-from functools import cache
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -6,16 +6,11 @@ import numpy as np
 import pytest
 
 import tvem_jax as tv
+from tests.derivatives.designs import difference, measured
 from tests.helpers import cartesian, disc_case, disc_mesh, distance, random_points, run_python
 
 PROBES = np.array([(0.2, 0.1), (-0.5, 0.6), (1.2, 0.3), (-0.2, -1.4)])
 VALUES = np.array([4.0, 6.0, 1.5, 2.5])  # k outside and inside, then the densities
-
-
-@pytest.fixture(autouse=True)
-def _double_precision():
-    with jax.enable_x64(True):
-        yield
 
 
 def named(values, regions=("background", "disc")):
@@ -99,6 +94,33 @@ def test_derivatives_with_a_point_source(source):
     found = jax.jvp(lambda values: field(named(values)), (VALUES,), (direction,))[1]
     expected = derivatives(lambda t: tv.solve(problem(VALUES + t * direction), 32)(PROBES), np.zeros(1))
     assert distance(found, expected) < 1e-8
+
+
+def test_far_fields_beside_probes_under_the_released_keywords():
+    def outputs(values):
+        exact = tv.exact.penetrable_disc(*values[:2], angle=0.3, density_ratio=values[3] / values[2])
+        return np.append(exact(PROBES[:1]), exact.far_field([0, 2]))
+
+    field = tv.differentiable(problem=disc_case("penetrable")[0], probes=PROBES[:1], far_field=[0, 2], degree=32)
+    assert distance(jax.jacfwd(lambda values: field(named(values)))(VALUES), derivatives(outputs, VALUES)) < 1e-8
+
+
+@pytest.mark.study
+def test_the_modes_of_a_lined_duct_in_its_complex_lining():
+    shapes = {"lining": tv.Rectangle(-1, 0, 1, 0.3), "rod": tv.Circle((0, 0.6), 0.2)}
+    mesh, orders = tv.mesh.from_shapes(tv.Rectangle(-1, 0, 1, 1), shapes), [("right", 0), ("left", 1)]
+    walls = {"left": tv.Radiating(), "right": tv.Radiating(), "top": tv.Neumann(), "bottom": tv.Neumann()}
+
+    def problem(k):
+        return tv.Problem(mesh, {"background": 4, "lining": k, "rod": 7}, walls, incident=tv.GuidedMode("left"))
+
+    def solved(unit, t):
+        return measured(tv.solve(problem(6 + 0.5j + t * unit), tol=1e-9), orders=orders)
+
+    field = tv.differentiable(problem(6 + 0.5j), orders=orders, tol=1e-8)
+    for unit in (1 + 0j, 1j):
+        found = jax.jvp(lambda k: field({"k": {"lining": k}}), (6 + 0.5j,), (unit,))[1]
+        assert distance(found, difference(partial(solved, unit), 5e-3)) < 1e-5
 
 
 def test_single_precision_warns():
