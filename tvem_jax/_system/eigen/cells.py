@@ -75,12 +75,12 @@ class Cells:
 
     def traces(self, vectors: Complex[ndarray, "dofs+1 m"]) -> Traces:
         moments, coefficients = np.split(vectors[self.constant.dofs], [self._rows], axis=1)
-        terms = self.series.shape[2]
+        shape = len(moments), self._rows, -1, moments.shape[2]
         values, excess = (
             times(self.constant.each(table.reshape(len(table), -1, table.shape[-1])), coefficients)
-            .reshape(len(moments), -1, terms, moments.shape[2])[:, : self._rows]
+            .reshape(shape)
             .transpose(2, 0, 1, 3)
-            for table in (self.values, self.series)
+            for table in (self.values, self.series[:, : self._rows])
         )
         penalties = self.constant.each(self.constant.matrices)[:, :1, :1]
         return Traces(moments, values, excess + penalties * values, penalties)
