@@ -102,6 +102,15 @@ def test_a_probe_on_a_moving_outline_warns():
         jax.jacfwd(field)({"r": 0.6})
 
 
+def test_a_probe_on_a_soft_wall_stays_zero():
+    def build(r):
+        mesh = tv.mesh.from_shapes(tv.Rectangle(-1, -1, 1, 1), holes={"it": tv.Circle((0, 0), r)})
+        return tv.Problem(mesh, 2, SOFT, incident=tv.PointSource((0.7, 0.6)))
+
+    on_wall, inside = jax.jacfwd(tv.differentiable(build, [(1, 0.2), (-0.7, 0.6)], tol=1e-3))({"r": 0.3})["r"]
+    assert on_wall == 0 != inside
+
+
 @pytest.mark.study
 def test_a_long_descent_neither_hangs_nor_grows():
     result = run_python(

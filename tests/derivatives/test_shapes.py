@@ -40,6 +40,14 @@ def test_a_polygons_vertices(kind):
     assert misfit(lambda v: obstacle(v, kind), {"v": DART}, step=5e-3, fine=1e-8, far_field=ANGLES) < 1e-5
 
 
+@pytest.mark.study
+def test_a_corner_with_curved_sides():
+    def build(r):
+        return obstacle(tv.Curve(lambda t: r * (2 * np.sin(t / 2) - 1) + 0.5j * np.sin(t)), SOFT)
+
+    assert misfit(build, {"r": 0.6}, step=5e-3, fine=1e-8, far_field=ANGLES) < 1e-5
+
+
 def test_moving_a_polygon_only_turns_its_far_field():
     far = tv.differentiable(lambda shift: obstacle(DART + shift, SOFT), far_field=ANGLES, tol=1e-6)
     values, rates = jax.jvp(far, ({"shift": np.zeros(2)},), ({"shift": np.array([1.0, 0])},))

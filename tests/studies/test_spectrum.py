@@ -1,5 +1,7 @@
 """Spectra, against series, closed forms and single solves."""
 
+import shutil
+
 import numpy as np
 import pytest
 import xarray
@@ -8,6 +10,7 @@ from scipy.optimize import newton
 from scipy.special import h1vp, hankel1, jv, jvp
 
 import tvem_jax as tv
+from tests.helpers import ROOT
 from tests.studies.sweeps.test_dask import LOCAL
 
 DISC = tv.mesh.from_shapes(tv.Circle((0, 0), 1.5), {"disc": tv.Circle((0, 0), 1)})
@@ -208,6 +211,16 @@ def test_a_store_resumes_where_it_was_interrupted(tmp_path):
     stored = stored.where(stored.status == 1, drop=True)
     assert stored.sizes["solve"] == response.n_solves
     assert np.allclose(stored.probe, np.exp(0.5j * stored.parameter), 0, 1e-4)
+
+
+def test_a_store_of_format_version_1_still_resumes(tmp_path):
+    """This store, with 14 solves done, must never be rewritten."""
+    shutil.copytree(ROOT / "tests/released/spectrum-1.zarr", tmp_path / "store")
+    stored = xarray.open_zarr(tmp_path / "store").load()
+    response = tv.spectrum(free, (1, 2), probe, store=tmp_path / "store", degree=8, tol=1e-4)
+    assert np.allclose(response([1.3, 1.9]).probe, np.exp([0.65j, 0.95j]), 0, 1e-4)
+    assert (stored.status == 1).sum() == 14
+    assert xarray.open_zarr(tmp_path / "store").probe[:14].equals(stored.probe[:14])
 
 
 def test_a_finished_store_solves_nothing_and_refuses_other_studies(tmp_path, monkeypatch):

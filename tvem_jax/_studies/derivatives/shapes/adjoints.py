@@ -19,9 +19,11 @@ from tvem_jax._studies.derivatives.outputs import Outputs
 from tvem_jax._studies.factored import Factored
 from tvem_jax._studies.operator import Operator
 from tvem_jax._studies.unforced import unforced
+from tvem_jax.mesh._geometry.nearest import feet_of
 
 _SLACK = 10  # times the tolerance: the error from which an adjoint field gets cells and degrees of its own
 _GRAZING = 1e-8  # the slope below which a direction runs along layers, where their far field is 0
+_ON_WALL = 1e-9  # of the domain
 _AT_ONCE = 64
 
 
@@ -39,7 +41,7 @@ def adjoints_of(
     """On the forward factors where those serve. An output that nothing can change has none."""
     still = _reversed(setting)
     looser = replace(options, tol=min(_SLACK * options.tolerance, 0.1)) if options.goal else options
-    drives = [*_of_probes(result, outputs), *_of_far_field(result, outputs), *_of_orders(operator, outputs)]
+    drives = [*_of_probes(setting, result, outputs), *_of_far_field(result, outputs), *_of_orders(operator, outputs)]
     rows = [(index, *drive) for index, drive in enumerate(drives) if drive is not None]
     near, far = ([row for row in rows if (row[0] < len(outputs.probes)) == own] for own in (True, False))
     for start in range(0, len(near), _AT_ONCE):
@@ -64,10 +66,12 @@ def _reversed(setting: Setting) -> Model:
     return replace(model, conditions=tuple(laws))
 
 
-def _of_probes(result: Result, outputs: Outputs) -> Iterator[tuple[complex, Incident] | None]:
+def _of_probes(setting: Setting, result: Result, outputs: Outputs) -> Iterator[tuple[complex, Incident] | None]:
     domain, lit = result.expansion.domain, result.expansion.waves.lit
+    soft = setting.model.edges_with("essential", setting.owner)
     for point, cell in zip(outputs.probes.tolist(), outputs.cells_in(domain.grid), strict=True):
-        yield (domain.density[cell], PointSource((point.real, point.imag))) if lit[cell] else None
+        held = soft.any() and feet_of(domain.grid, point).distances[soft].min() <= _ON_WALL * domain.grid.extent
+        yield (domain.density[cell], PointSource((point.real, point.imag))) if lit[cell] and not held else None
 
 
 def _of_far_field(result: Result, outputs: Outputs) -> Iterator[tuple[complex, Incident] | None]:

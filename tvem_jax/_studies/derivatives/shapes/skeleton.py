@@ -17,7 +17,8 @@ from tvem_jax.mesh._geometry.rim import lowest_linked
 
 _SMOOTH = 1e-7  # radians
 _NOISE = 30  # roundings of the coordinates
-_OF_DISTANCE = 0.3  # how far a corner's patch reaches toward the next singular point
+_CLEAR = 1.1  # radii: a cell that is nearer to a source may have it on its outline
+_OF_DISTANCE = 0.2  # toward the next singular point: a corner's patch takes the cells that come this near
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,16 +137,19 @@ class Skeleton:
         grid, owners = self.grid, np.full(self.grid.n_cells, -1)
         at_corners = np.where(self.corners[places := self.places[grid.corners]], places, -1)
         singular = np.append(grid.vertices[self.corners[self.places]], sources)
+        clear = np.abs(grid.centres[:, None] - sources).min(axis=1, initial=np.inf) > _CLEAR * grid.radii
         for corner in chosen.tolist():
             cells = grid.over_sides(np.logical_or, places == corner)
-            if (cells & grid.over_sides(np.logical_or, (at_corners >= 0) & (places != corner))).any():
+            taken = grid.over_sides(np.logical_or, (at_corners >= 0) & (places != corner))
+            if (cells & taken).any():
                 continue
             if self.space.waves.plain[cells].any():
                 points = grid.vertices[self.places == corner]
                 gaps = np.abs(singular[:, None] - points).min(axis=1)
                 reach = _OF_DISTANCE * gaps[gaps > 0].min(initial=grid.extent)
-                cells |= (
-                    grid.over_sides(np.maximum, np.abs(grid.vertices[grid.corners, None] - points).min(axis=1)) < reach
+                near = (
+                    grid.over_sides(np.minimum, np.abs(grid.vertices[grid.corners, None] - points).min(axis=1)) < reach
                 )
+                cells |= near & ~taken & clear
             owners[cells & (owners < 0)] = corner
         return owners
