@@ -291,6 +291,7 @@ def test_a_probe_list_in_a_legacy_code_page_gives_its_numbers(tmp_path, encoding
     assert (probes.names == [title, "b"]) == (encoding == "cp1252")
 
 
+@pytest.mark.study
 def test_the_papers_case_reaches_its_tolerance(tmp_path, capsys):
     assert main(["solve", str(ROOT / "examples/cases/interface.toml"), "-o", str(tmp_path)]) == 0
     report = dict(line.split(None, 1) for line in capsys.readouterr().out.splitlines())

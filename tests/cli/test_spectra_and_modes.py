@@ -79,6 +79,7 @@ def test_a_wire_has_the_fields_and_cross_sections_of_its_series(run, tmp_path, l
     assert (tmp_path / "out/spectrum.png").stat().st_size > 20_000
 
 
+@pytest.mark.study
 def test_efficiencies_follow_from_amplitudes_across_a_cut_off_and_resume(run, tmp_path, monkeypatch):
     assert run("spectrum", STEP) == 0
     rows = table(tmp_path / "out/spectrum.csv")

@@ -190,6 +190,15 @@ def lattice(period):
     return tv.Problem(mesh, {"background": 4, "rod": 7}, GRATING, incident=tv.PlaneWave(-1.2))
 
 
+def halved(r):
+    mesh = tv.mesh.from_shapes(
+        tv.Rectangle(-1, -1, 1, 1), {"low": tv.Rectangle(-1, -1, 1, 0)}, {"it": tv.Circle((0, 0.5), r)}
+    )
+    return tv.Problem(
+        tv.mesh.coarsen(mesh, 0.6), {"background": 2, "low": 3 + 1j}, HARD, incident=tv.PointSource((0.6, -0.5))
+    )
+
+
 def room(length):
     return tv.Problem(tv.mesh.rectangle(2, 2, (0, 0, length, 1)), 2, HARD, incident=tv.PointSource((0.2, 0.3)))
 
@@ -200,6 +209,7 @@ def room(length):
     [
         (lattice, {"period": 1}, {"orders": [("top", 0)]}, "moves a periodic side"),
         (lambda width: muffler(0.9, 0.4, 3.6, 2, width), {"width": 0.25}, {"orders": [("right", 0)]}, "goes on beyond"),
+        (halved, {"r": 0.2}, {"probes": [(-0.6, 0.4)]}, "makes into another"),
         (room, {"length": 1.2}, {"probes": [(0.9, 0.8)]}, "changes the mesh"),
         (
             lambda r: obstacle(tv.Circle((0, 0), r), tv.Neumann(1), incident=None),
@@ -211,7 +221,16 @@ def room(length):
 )
 def test_what_the_formula_does_not_cover_is_differenced_with_a_warning(build, parameters, outputs, reason):
     with pytest.warns(tv.TvemWarning, match=f"difference of two more solves.*{reason}"):
-        assert misfit(build, parameters, **outputs) < 1e-4
+        assert misfit(build, parameters, tol=1e-6, fine=1e-8, **outputs) < 1e-4
+
+
+def test_the_frequency_and_the_angle_on_a_fixed_mesh():
+    mesh, point = tv.mesh.rectangle(2, 2), np.array([0.3, -0.4])
+    field = tv.differentiable(
+        lambda k, angle: tv.Problem(mesh, k, tv.Absorbing(), incident=tv.PlaneWave(angle)), [point]
+    )
+    found, wave = jax.jacfwd(field)({"k": 2.0, "angle": 0.0}), np.exp(2j * point[0])
+    assert distance([found["k"], found["angle"]], [[1j * point[0] * wave], [2j * point[1] * wave]]) < 1e-5
 
 
 def test_the_unit_of_length_does_not_matter():

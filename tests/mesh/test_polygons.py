@@ -104,6 +104,7 @@ def with_tiny_edge(length):
     ],
     ids=["non-convex", "tiny edge", "hanging nodes", "hole"],
 )
+@pytest.mark.study
 def test_awkward_meshes_solve_to_rounding(make, basis):
     assert l2_error(one_medium(make(), 3), 16, basis=basis) < 1e-10
 

@@ -83,6 +83,12 @@ def test_two_media_and_a_yielding_wall():
     assert errors(tv.modes(problem, (0, 7), tol=1e-9), exact).max() < 1e-9
 
 
+@pytest.mark.parametrize("low", [1e-7, 0.1])
+def test_a_band_that_begins_just_above_the_constant(low):
+    found = tv.modes(tv.Problem(QUARTERS, 1, tv.Neumann()), (low, 5), tol=1e-9)
+    assert errors(found, np.pi * np.sqrt([1, 1, 2])).max() < 1e-9
+
+
 def test_each_hard_room_has_its_constant():
     vertices = [(0, 0), (1, 0), (1, 1), (0, 1), (2, 0), (2.5, 0), (2.5, 0.5), (2, 0.5)]
     found = tv.modes(tv.Problem(tv.Mesh(vertices, [[0, 1, 2, 3], [4, 5, 6, 7]]), 1, tv.Neumann()), (0, 3.5))

@@ -104,6 +104,7 @@ def test_a_porous_layer_matches_its_transfer_matrix(solve, options, limit, tmp_p
 @pytest.mark.parametrize(
     "options", [{"degree": 16}, {"degree": 8, "method": "classic"}, {"degree": 8, "evanescent": 1}]
 )
+@pytest.mark.study
 def test_a_lossless_metal_reflects_everything(options):
     exact = tv.exact.interface(5, 10j, 1.1, density=(1, -4))
     assert abs(exact.reflection) == pytest.approx(1)
@@ -116,6 +117,7 @@ def test_a_lossless_metal_reflects_everything(options):
         assert tv.solve(problem, **options).error(exact).l2 < (1e-12 if options["degree"] == 16 else 1e-5)
 
 
+@pytest.mark.study
 def test_sweeps_and_derivatives_take_complex_densities():
     import jax
 
@@ -197,6 +199,7 @@ class TestSmallParticles:
 
 
 class TestSkins:
+    @pytest.mark.study
     def test_the_cost_follows_the_skin(self, tmp_path):
         unknowns = []
         for k in (5 + 100j, 5 + 300j):

@@ -68,6 +68,7 @@ def ringing_chamber(k, corner_levels=0):
 
 
 @pytest.mark.parametrize("k", [6.5, 12])
+@pytest.mark.study
 def test_a_ringing_chamber(k):
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (300, 2))
     converged = tv.solve(ringing_chamber(k, 16), 16)(points)

@@ -181,6 +181,7 @@ def test_files_of_format_version_3_still_open():
 
 
 @pytest.mark.parametrize("density", [3.0, 1.0])
+@pytest.mark.study
 def test_derivatives_pass_through_corners_and_discs(density):
     probes = np.array([(0.01, -0.51), (-0.2, 0.47), (0.62, 0.2), (0.6, 0.36), (0.3, -0.9)])
     field = tv.differentiable(mixed_problem(density=density), probes, degree=16)

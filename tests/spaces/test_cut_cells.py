@@ -51,6 +51,7 @@ def test_cartesian_cut_rows_of_the_table(n, unknowns, error):
 
 
 @pytest.mark.parametrize(("n", "unknowns", "error"), [(4, 280, 2.3e-2), (6, 397, 1.8e-3), (8, 485, 2.0e-4)])
+@pytest.mark.study
 def test_anisotropic_cut_rows_of_the_table(n, unknowns, error):
     assert hp_run("anisotropic", n, "uniform", method="classic") == pytest.approx((unknowns, error), rel=0.05)
 

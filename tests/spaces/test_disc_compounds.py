@@ -36,6 +36,7 @@ def problem_of(rods, incident=None):
     ],
     ids=["apart", "nearly touching"],
 )
+@pytest.mark.study
 def test_random_rods_agree_with_their_multiple_scattering_series(rods):
     u = tv.solve(problem_of(rods), tol=1e-9)
     error = distance(u(POINTS), total_field(rods, POINTS @ [1, 1j], 40))

@@ -41,6 +41,7 @@ def scene(wall=None, inside=9, density=3, shapes=None):
     ],
     ids=["glass", "metal", "soft", "lined"],
 )
+@pytest.mark.study
 def test_pebbles_agree_with_plain_cells_and_take_far_fewer_unknowns(arguments):
     problem = scene(**arguments)
     even = as_given(tv.mesh.coarsen(problem.mesh, 0.6))
@@ -72,6 +73,7 @@ def test_a_curve_that_is_too_sharp_keeps_plain_cells():
     assert compounds_in(tv.reference.solve(scene(tv.Neumann(), shapes=[needle]), 4)) == 0
 
 
+@pytest.mark.study
 def test_plane_waves_reach_a_tolerance_on_a_mesh_with_collars():
     problem = scene(shapes=[tv.Circle((-0.5, 0), 0.2), pebble(0.4 + 0.3j)])
     points = problem.mesh.centers

@@ -35,6 +35,7 @@ def test_a_screen_without_a_condition_warns_and_only_measures():
     assert tv.solve(problem, 16).flux("gauge", direction=(1, 0)) == pytest.approx(3)
 
 
+@pytest.mark.study
 def test_a_teardrop_matches_barnetts_value():
     drop = tv.Curve(lambda t: np.stack([-2 * np.sin(t / 2), np.sin(t)], -1))
     mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2.6), holes={"drop": drop})

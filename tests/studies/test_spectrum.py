@@ -72,6 +72,7 @@ def test_a_disc_gives_its_series_and_its_resonances_from_few_solves(angles, most
 
 
 @pytest.mark.parametrize("band", [(2.5, 4), (np.pi, 4)])
+@pytest.mark.study
 def test_a_duct_is_right_on_both_sides_of_a_cut_off(band):
     response = tv.spectrum(step, band, step_amplitudes)
     k = np.append(np.linspace(*band, 300), np.pi + np.array([-1, 1])[:, None] * np.logspace(-12, -2, 11))

@@ -47,6 +47,7 @@ ROUNDING = 1e-10
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.study
 def test_the_estimate_brackets_the_error(name):
     problem, exact = CASES[name]()
     span = int(np.abs(problem._model.k.values).max() * problem.mesh._grid.radii.max())
@@ -83,6 +84,7 @@ def test_the_default_tolerance_and_the_plane_basis():
     assert loose.n_dofs < 0.7 * tight.n_dofs
 
 
+@pytest.mark.study
 def test_an_l_shape_with_data_at_its_corner_is_graded_toward_it():
     problem, exact = CASES["corner, singular data"]()
     u = tv.solve(problem, tol=1e-8)
@@ -90,6 +92,7 @@ def test_an_l_shape_with_data_at_its_corner_is_graded_toward_it():
     assert np.abs(u.mesh.centers[u.mesh.areas.argmin()]).max() < 1e-4
 
 
+@pytest.mark.study
 def test_a_penetrable_square_agrees_with_a_finer_solve():
     points = random_points(2000, 0.84)
     assert distance(tv.solve(square_scatterer(), tol=1e-7)(points), tv.solve(square_scatterer(10), 30)(points)) <= 1e-7
@@ -116,6 +119,7 @@ def test_grading_one_corner_keeps_the_rings_of_another():
     assert gaps.min() < 2e-3
 
 
+@pytest.mark.study
 def test_cells_are_halved_toward_a_singularity_that_is_no_corner():
     problem, exact = one_medium(cartesian(4), 7, source(7, (1.05, 0.1)))
     u = tv.solve(problem, tol=1e-7)

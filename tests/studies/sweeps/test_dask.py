@@ -52,12 +52,14 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(client, tmp
     xarray.testing.assert_equal(xarray.open_zarr(tmp_path / "s.zarr").load(), results)
 
 
+@pytest.mark.study
 def test_a_failure_on_a_worker_is_recorded(client):
     with pytest.warns(tv.AccuracyWarning, match="1 of 3 points failed.*must be positive"):
         results = tv.sweep(build, {"k": [4, -1, 5]}, measure, client=client, degree=8)
     assert results.status.values.tolist() == [1, 2, 1]
 
 
+@pytest.mark.study
 def test_the_command_sweeps_on_a_scheduler(client, tmp_path):
     case = (ROOT / "examples/cases/interface.toml").read_text().replace("tol = 1e-11", "degree = 16")
     (tmp_path / "case.toml").write_text(f"{case}\n[output]\nprobes = [[0.1, 0.2]]\n[sweep]\nmedia.air.k = [6, 7]\n")

@@ -25,6 +25,8 @@ from tvem_jax.mesh._making.traces import Trace, traces_of
 
 from .parameters import Layout
 
+_SAMPLES = 32  # on each edge, at which data and an incident Field are compared
+
 
 @dataclass(frozen=True, eq=False)
 class Built:
@@ -127,7 +129,7 @@ class Builder:
     @cached_property
     def _rim(self) -> Panels:
         domain = domain_of(self.base.model, "split")
-        return Panels.on_boundary(domain, domain.grid.boundary_edges, 8)
+        return Panels.on_boundary(domain, domain.grid.boundary_edges, _SAMPLES)
 
     @cached_property
     def _walls(self) -> dict[int, Panels]:

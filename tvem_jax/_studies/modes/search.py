@@ -19,6 +19,7 @@ from .fields import Mode
 _BESIDE_CUT = 1e-9  # relative to a cut-off, the distance within which nothing is looked for
 _ABOVE_ZERO = 1e-4  # likewise for s = 0 in an open problem, relative to the top of the band
 _NEARBY = 0.2  # of the band, on either side: cut-offs there keep the tiles from growing across them
+_NEAR_ZERO = 0.1  # of a tile's top
 _HALVINGS = 4
 _UNRESOLVED = 0.1  # the estimate from which a mode may be one of the discretisation's own
 
@@ -28,7 +29,7 @@ class Search:
         self._character, self._options = character, options
         self._region = Tile(*band, -depth, depth * character.active)
         self._doubts: list[str] = []
-        self._reason = ""
+        self._reason, self._from_zero = "", False
 
     def modes(self) -> list[Mode]:
         """In ascending order."""
@@ -71,8 +72,8 @@ class Search:
             tile, findings = self._topmost(strip, high, status)
             self._reason = findings.reason or self._reason
             self._doubts += [f"there seems to be one more near {s:.6g}" for s in findings.missed if self._within(s)]
-            low = tile.low if tile.low == strip.low else _in_widest_gap(findings.modes, tile)
-            above, below = (np.inf if high == strip.high else high), (-np.inf if low == strip.low else low)
+            low = tile.low if tile.low <= strip.low else _in_widest_gap(findings.modes, tile)
+            above, below = (np.inf if high == strip.high else high), (-np.inf if low <= strip.low else low)
             modes += [mode for mode in findings.modes if below <= mode.value.real < above]
             if any(abs(mode.value.real - below) < mode.error for mode in findings.modes):
                 self._doubts.append(f"the modes near {low:.6g} are too inaccurate to be told apart")
@@ -90,6 +91,8 @@ class Search:
             column = Column(self._character, self._options, unit)
             count = int(np.ceil((high - strip.low) / (width or column.width(strip.top - strip.bottom)) - 0.1)) or 1
             low = strip.low if count == 1 else high - (high - strip.low) / count
+            if low < _NEAR_ZERO * high and not self._character.radiating:  # its roots there must be told from modes
+                low, self._from_zero = 0, True
             walled = strip.walled[0] and count == 1, strip.walled[1] and high == strip.high
             tile, width = Tile(low, high, strip.bottom, strip.top, walled), (high - low) / 2
             if (findings := column.search(tile, status)) is not None:
@@ -102,7 +105,7 @@ class Search:
 
     def _with_constants(self, modes: list[Mode]) -> list[Mode]:
         """Rounding moves a double root far, so those at s = 0 are counted instead."""
-        count, roots = self._character.constants if self._region.low == 0 else (0, 0)
+        count, roots = self._character.constants if self._from_zero else (0, 0)
         modes = sorted(modes, key=lambda mode: abs(mode.value))
         copies = tuple(modes[:roots])
         return [mode._replace(value=0j, estimate=0.0, copies=copies) for mode in copies[:count]] + modes[roots:]

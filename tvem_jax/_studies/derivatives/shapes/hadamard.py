@@ -40,6 +40,9 @@ def rates_in_outlines(
     sources = np.append(outputs.probes, [complex(*source.position)] if isinstance(source, PointSource) else [])
     linings = np.array(list(map(_lining_rates, variations)))
     survey = Survey(builder, skeleton, [own for own in variations if own.moves], np.any(linings != 0, axis=0), sources)
+    if survey.strays or survey.motion.strays:
+        reason = "the mesh has a wall or an interface that lies on none of the shapes"
+        return np.zeros((outputs.size, len(variations)), complex), [reason] * len(variations)
     limits, needed = Limits(survey.motion, outputs, sources), survey.needed()
     rates, reasons, doubts = [], [], []
     for variation in variations:

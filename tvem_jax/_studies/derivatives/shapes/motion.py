@@ -45,6 +45,8 @@ class Motion:
         self._held = list(self._on_traces())
         self._traces, nothing = np.array([held.trace for held in self._held], int), [np.empty(0, int)]
         owners = np.bincount(np.concatenate(nothing + [held.panels for held in self._held]), None, len(rule.sides))
+        # In a mesh from shapes, a line that lies on none of them would pass for one at rest.
+        self.strays = bool(base.frames and (skeleton.barriers[rule.sides] & (owners == 0)).any())
         self._shared = np.array([owners[held.panels].max() > 1 for held in self._held], bool)
         self._jointed = np.concatenate(nothing + [held.corners for held in self._held])
         self._offsets = offsets_of(np.array([len(held.corners) for held in self._held], int))

@@ -17,6 +17,7 @@ from tvem_jax.mesh._geometry.rim import lowest_linked
 
 _SMOOTH = 1e-7  # radians
 _NOISE = 30  # roundings of the coordinates
+_SMALL = 0.05  # of that reach
 _CLEAR = 1.1  # radii: a cell that is nearer to a source may have it on its outline
 _OF_DISTANCE = 0.2  # toward the next singular point: a corner's patch takes the cells that come this near
 
@@ -132,7 +133,7 @@ class Skeleton:
     def patches(self, chosen: Int[ndarray, " n"], sources: Complex[ndarray, " m"]) -> Int[ndarray, " cells"]:
         """For each cell, the chosen corner whose patch it is in, or -1. A patch touches no other corner.
 
-        It is the corner's compound if there is one. Otherwise it reaches out to where the field is accurate.
+        It is the corner's compound, if that is large enough. Otherwise it reaches out to where the field is accurate.
         """
         grid, owners = self.grid, np.full(self.grid.n_cells, -1)
         at_corners = np.where(self.corners[places := self.places[grid.corners]], places, -1)
@@ -143,13 +144,12 @@ class Skeleton:
             taken = grid.over_sides(np.logical_or, (at_corners >= 0) & (places != corner))
             if (cells & taken).any():
                 continue
-            if self.space.waves.plain[cells].any():
-                points = grid.vertices[self.places == corner]
-                gaps = np.abs(singular[:, None] - points).min(axis=1)
-                reach = _OF_DISTANCE * gaps[gaps > 0].min(initial=grid.extent)
-                near = (
-                    grid.over_sides(np.minimum, np.abs(grid.vertices[grid.corners, None] - points).min(axis=1)) < reach
-                )
-                cells |= near & ~taken & clear
+            points, waves = grid.vertices[self.places == corner], self.space.waves
+            gaps = np.abs(singular[:, None] - points).min(axis=1)
+            reach = _OF_DISTANCE * gaps[gaps > 0].min(initial=grid.extent)
+            # Deep in graded cells even curved sides are straight, and may get a compound that is far too small.
+            if waves.plain[cells].any() or waves.radii[cells].max() < _SMALL * reach:
+                near = np.abs(grid.vertices[grid.corners, None] - points).min(axis=1) < reach
+                cells |= grid.over_sides(np.logical_or, near) & ~taken & clear
             owners[cells & (owners < 0)] = corner
         return owners

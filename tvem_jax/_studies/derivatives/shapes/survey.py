@@ -41,6 +41,7 @@ class Survey:
         everywhere = self._resolving()
         rule, (normal, corners, *_) = everywhere.rule, everywhere.velocities([1], [self._blend])
         bend = everywhere.velocities([2, -1], [halfway, self._blend])
+        self.strays = everywhere.strays
         # If so, one call of `build` for each parameter does.
         self.linear = max(np.abs(bend.normal).max(initial=0), np.abs(bend.corners).max()) < noise / 5
 
