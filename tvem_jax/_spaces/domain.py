@@ -53,6 +53,10 @@ class Domain:
     def lossy(self) -> Bool[ndarray, " cells"]:
         return ((self.k**2).imag != 0) | (self.density.imag != 0)
 
+    def scaled(self, factor: complex) -> Domain:
+        """With every k times `factor`."""
+        return replace(self, k=self.k * factor)
+
     def refined(self, mesh: NamedGrid, parents: Int[ndarray, " cells"]) -> Domain:
         return Domain(mesh, self.k[parents], self.density[parents], self.origins[parents])
 

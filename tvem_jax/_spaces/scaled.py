@@ -9,7 +9,7 @@ from .space import Space
 
 def with_media_scaled(space: Space, factor: complex) -> Space:
     """Enough for the boundary terms. The waves stay, so that all that is counted from them stays too."""
-    return replace(space, domain=replace(space.domain, k=space.domain.k * factor))
+    return replace(space, domain=space.domain.scaled(factor))
 
 
 def scaled(space: Space, factor: complex) -> Space:
@@ -21,5 +21,5 @@ def scaled(space: Space, factor: complex) -> Space:
     return replace(
         with_media_scaled(space, factor),
         waves=replace(waves, k=waves.k * factor, compounds=compounds),
-        shown=shown._replace(domain=replace(shown.domain, k=shown.domain.k * factor)),
+        shown=shown._replace(domain=shown.domain.scaled(factor)),
     )

@@ -45,6 +45,11 @@ class Space:
     def grid(self) -> Grid:
         return self.domain.grid
 
+    @property
+    def shown_degree(self) -> Int[ndarray, " shown"]:
+        """The degrees from which `space_on` makes this space again, on the shown domain."""
+        return self.shown.degree if self.waves.compounds else self.waves.degree
+
     def serves(self, model: Model, *, exactly: bool) -> bool:
         """Whether these compounds suit a model with other data; with `exactly`, whether it would get just these."""
         if self.plan is None or not _data_differs(model, self.plan.setting.model):

@@ -120,10 +120,7 @@ def for_factors(
     """For every k times any factor between the `corners`. No cut-off may lie between their real parts."""
     domain, branches = setting.domain, []
     low, high = min(corner.real for corner in corners), max(corner.real for corner in corners)
-    found = [
-        sides.around(replace(setting, domain=replace(domain, k=domain.k * factor))).modes
-        for factor in (low, (low + high) / 2)
-    ]
+    found = [sides.around(replace(setting, domain=domain.scaled(factor))).modes for factor in (low, (low + high) / 2)]
     for section, lowest, middle in zip(sides.sections, *found, strict=True):
         if (middle.shapes.along[middle.propagating].real < 0).any():
             raise InputError(
@@ -146,7 +143,7 @@ def _layers(
         return None
     grid, numbers = domain.grid, []
     for factor, section in product(factors, sections):
-        guided = modes_of(section.stack(replace(domain, k=domain.k * factor.real)), 0).shapes
+        guided = modes_of(section.stack(domain.scaled(factor.real)), 0).shapes
         if (guided.along.real < 0).any():
             raise InputError(
                 "Radiating() meets a guide with a backward mode, whose power flows against its phase, and cannot "

@@ -41,7 +41,7 @@ class OfMedia:
         self.model, self.outputs, self.options, self.size = model, outputs, options, outputs.size
         space = adapt([model], options)[0].system.space if options.degree is None else space_of(model, options)
         self.domain = space.shown.domain
-        self.degree = space.shown.degree if space.waves.compounds else space.waves.degree
+        self.degree = space.shown_degree
         outputs.cells_in(self.domain.grid)
         # The modes of layers are scaled by their largest modulus, which is not analytic in the media.
         layered = any(

@@ -12,7 +12,7 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.domain import Domain, domain_of
 from tvem_jax._spaces.options import Options
-from tvem_jax._spaces.space import Space, space_on
+from tvem_jax._spaces.space import space_on
 from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
 from tvem_jax._support.ragged import distinct_rows
 from tvem_jax.mesh._geometry.locate import locate
@@ -31,14 +31,10 @@ def rates_in_settings(
     parts = _parts(space.shown.domain, [_change(model, space.shown.domain, stencil) for stencil in stencils])
     # Media that happen to be equal now may still differ to a derivative.
     if parts.max() > distinct_rows(space.shown.domain.traits)[1].max():
-        space = space_on(space.shown.domain, _degrees(space), model, options, parts)
+        space = space_on(space.shown.domain, space.shown_degree, model, options, parts)
         operator = operator_of(model, space, options, new_stopwatch())
     changes = [_change(model, space.domain, stencil) for stencil in stencils]
     return Linearisation(model, operator, parts[space.shown.parents], outputs).jacobian(changes)
-
-
-def _degrees(space: Space) -> Int[ndarray, " shown"]:
-    return space.shown.degree if space.waves.compounds else space.waves.degree
 
 
 def _parts(domain: Domain, changes: Sequence[Change]) -> Int[ndarray, " cells"]:

@@ -57,7 +57,7 @@ class Column:
     def __init__(self, character: Character, options: Options, unit: float, *, fields: bool = False) -> None:
         self._character, self._options, self._unit = character, options, unit
         self._model = character.setting.model.scaled(unit)
-        domain = replace(character.setting.domain, k=character.setting.domain.k * unit)
+        domain = character.setting.domain.scaled(unit)
         self._aims: Aims = aims_for(options, domain, squared=character.lossless and not fields, fields=fields)
         self._steps = Steps(self._model, domain, replace(options, tol=self._aims.space)) if options.goal else None
         self._space = self._steps.space if self._steps else space_of(self._model, options)
