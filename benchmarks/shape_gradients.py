@@ -93,6 +93,7 @@ def run(report: Report) -> None:
     for name in DESIGNS:
         solve = report.measure(f"{name}: a solve", solve_task, name, report.device, repeats=2)
         gradient = report.measure(f"{name}: a gradient", gradient_task, name, report.device, repeats=2)
+        report.rematch(solve, gradient, rounds=2)
         report.ratio(f"{name}: a gradient over a solve", gradient["warm"] / solve["warm"], most=3)
 
 

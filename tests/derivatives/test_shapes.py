@@ -98,6 +98,25 @@ def test_a_bump_that_few_points_of_a_curve_feel():
     assert found[0] == pytest.approx(expected, 1e-3)
 
 
+@pytest.mark.parametrize("rough", [False, True])
+def test_each_harmonic_of_a_discs_outline(rough):
+    """Smooth motions are interpolated from few samples. One that is not, among them, must not be."""
+
+    def motions(t):
+        last = np.abs(np.sin(t)) ** 5 if rough else np.sin(t)
+        return np.column_stack([np.cos(t[:, None] * np.arange(0, 10, 3) + 0.4), last])
+
+    def build(p):
+        return obstacle(tv.Curve(lambda t: (0.7 + motions(t) @ p) * np.exp(1j * t)), SOFT)
+
+    t = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
+    normals = np.column_stack([np.cos(t), np.sin(t)])
+    u, z = (np.sum(tv.exact.soft_disc(3, 0.7, a).gradient(0.7 * normals) * normals, axis=1) for a in (0.3, 2 + np.pi))
+    expected = -(u * z) @ motions(t) * 0.7 * t[1] * np.exp(0.25j * np.pi) / np.sqrt(24 * np.pi)
+    found = jax.jacfwd(tv.differentiable(build, far_field=[2], tol=1e-9))({"p": np.zeros(5)})["p"]
+    assert found[0] == pytest.approx(expected, abs=1e-7)
+
+
 def muffler(height, length, frequency, lining, width=0.25):
     outline = [(-1, 0), (1, 0), (1, width), (length, width), (length, height), (-0.3, height), (-0.3, 0.3), (-1, 0.3)]
     mesh = tv.mesh.from_shapes(outline).with_boundaries(

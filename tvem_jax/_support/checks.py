@@ -113,6 +113,13 @@ def real_array(name: str, value: Any) -> Float[ndarray, ...]:
     return array.astype(float, copy=False)
 
 
+def interval(name: str, value: Any) -> tuple[float, float]:
+    ends = real_array(name, value)
+    if ends.shape != (2,) or not ends[0] < ends[1]:
+        raise InputError(f"{name} must be two numbers, the lower one first, got {show(value)}.")
+    return float(ends[0]), float(ends[1])
+
+
 def points(name: str, value: Any) -> Complex[ndarray, ...]:
     """Points of shape (..., 2) as the numbers x + iy, which is how they travel inside the package."""
     array = real_array(name, value)

@@ -38,9 +38,12 @@ class Loads(NamedTuple):
 
 
 class System:
-    def __init__(self, model: Model, space: Space, edge_space: EdgeSpace, cell_blocks: list[CellBlock]) -> None:
+    def __init__(
+        self, model: Model, space: Space, edge_space: EdgeSpace, cell_blocks: list[CellBlock], first_free: int = 0
+    ) -> None:
+        """The boundary terms' own unknowns come after the cells', and from `first_free` on."""
         self.space, self.edge_space, self.cell_blocks = space, edge_space, cell_blocks
-        self._of_cells = max(int(block.dofs.max()) for block in cell_blocks) + 1
+        self._of_cells = max([first_free, *(int(block.dofs.max()) + 1 for block in cell_blocks)])
         self.boundary = Boundary(model, space, edge_space, self._of_cells)
         self.n_dofs, self.fixed = self.boundary.sides.n_dofs, self.boundary.fixed()
         self.blocks: list[Block] = [*cell_blocks, *self.boundary.blocks()]

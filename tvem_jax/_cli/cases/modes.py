@@ -76,12 +76,10 @@ def _band(table: Table, quantity: Quantity) -> tuple[float, float]:
     key = table.one_of(*_BANDS)
     if key not in ("band", quantity.name):
         raise InputError(f"{table.name(key)} does not suit this case; give modes.{quantity.name} or modes.band.")
-    ends = table.get(key, checks.real_array)
-    if ends.shape != (2,) or not 0 <= ends[0] < ends[1] or (key == "wavelength" and not ends[0]):
-        least = "<" if key == "wavelength" else "≤"
-        raise InputError(
-            f"{table.name(key)} must be [low, high] with 0 {least} low < high, got {checks.show(table.content[key])}."
-        )
+    ends = np.array(table.get(key, checks.interval))
+    if ends[0] < 0 or (key == "wavelength" and not ends[0]):
+        least = "above" if key == "wavelength" else "at or above"
+        raise InputError(f"{table.name(key)} must be {least} 0, got {checks.show(table.content[key])}.")
     low, high = ends if key == "band" else quantity.unit / ends[::-1] if key == "wavelength" else ends / quantity.unit
     return float(low), float(high)
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -31,10 +32,10 @@ class Layout:
         return offsets_of(np.array(list(map(math.prod, self.shapes)), int))
 
     def keywords(self, values: Float[ndarray, " parameters"]) -> dict[str, Any]:
-        parts = np.split(values.copy(), self.offsets[1:])
+        parts = (values[start:stop].copy() for start, stop in pairwise(self.offsets.tolist()))
         return {
             name: part.reshape(shape) if shape else part.item()
-            for name, shape, part in zip(self.names, self.shapes, parts, strict=False)
+            for name, shape, part in zip(self.names, self.shapes, parts, strict=True)
         }
 
     def name_of(self, index: int) -> str:

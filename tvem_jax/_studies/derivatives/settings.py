@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Int
@@ -23,17 +24,26 @@ from .outputs import Outputs
 from .variations import Stencil
 
 
+class _Nearby(NamedTuple):
+    """The problem at one point of a stencil, on the base problem's outlines."""
+
+    offset: float
+    weight: float
+    model: Model
+    domain: Domain
+
+
 def rates_in_settings(
     model: Model, operator: Operator, stencils: Sequence[Stencil], outputs: Outputs, options: Options
 ) -> Complex[ndarray, "outputs stencils"]:
     """With the outlines and the walls' coefficients held."""
-    space = operator.system.space
-    parts = _parts(space.shown.domain, [_change(model, space.shown.domain, stencil) for stencil in stencils])
+    space, nearby = operator.system.space, [_nearby(model, stencil) for stencil in stencils]
+    parts = _parts(space.shown.domain, [_change(own, space.shown.domain) for own in nearby])
     # Media that happen to be equal now may still differ to a derivative.
     if parts.max() > distinct_rows(space.shown.domain.traits)[1].max():
         space = space_on(space.shown.domain, space.shown_degree, model, options, parts)
         operator = operator_of(model, space, options, new_stopwatch())
-    changes = [_change(model, space.domain, stencil) for stencil in stencils]
+    changes = [_change(own, space.domain) for own in nearby]
     return Linearisation(model, operator, parts[space.shown.parents], outputs).jacobian(changes)
 
 
@@ -42,18 +52,23 @@ def _parts(domain: Domain, changes: Sequence[Change]) -> Int[ndarray, " cells"]:
     return distinct_rows(np.column_stack([domain.traits, rates.real, rates.imag]))[1]
 
 
-def _change(model: Model, domain: Domain, stencil: Stencil) -> Change:
-    shifts = []
+def _nearby(model: Model, stencil: Stencil) -> list[_Nearby]:
+    nearby = []
     for offset, weight, built in zip(*stencil, strict=True):
-        k, density = (
-            model.k._replace(values=built.model.k.values),
-            model.density._replace(values=built.model.density.values),
-        )
+        k = model.k._replace(values=built.model.k.values)
+        density = model.density._replace(values=built.model.density.values)
         pairs = zip(model.conditions, built.model.conditions, strict=True)
         laws = tuple(replace(new, constant=old.constant) for old, new in pairs)
         own = replace(model, k=k, density=density, conditions=laws, incident=built.model.incident)
-        rough = domain_of(own, "split")
-        cut = k.outlines is not None or density.outlines is not None
+        nearby.append(_Nearby(offset, weight, own, domain_of(own, "split")))
+    return nearby
+
+
+def _change(nearby: Sequence[_Nearby], domain: Domain) -> Change:
+    """On the cells of `domain`."""
+    shifts = []
+    for offset, weight, model, rough in nearby:
+        cut = model.k.outlines is not None or model.density.outlines is not None
         cells = locate(rough.grid, domain.grid.inner_points) if cut else domain.origins
-        shifts.append(Shift(offset, weight, own, rough.k[cells], rough.density[cells]))
+        shifts.append(Shift(offset, weight, model, rough.k[cells], rough.density[cells]))
     return Change(shifts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Complex
@@ -21,7 +21,6 @@ from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.scaled import scaled
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.threads import serial_blas
-from tvem_jax._system.blocks import Block, CellBlock
 from tvem_jax._system.eigen.tables import divisors_of
 from tvem_jax._system.linear.duals import Duals
 from tvem_jax._system.system import Loads, System
@@ -111,10 +110,8 @@ def _results_for(group: Sequence[Mode], real: bool) -> list[Result]:
     coefficients = np.array([mode.coefficients for mode in vectors])
     coefficients *= divisors_of(space)[:, : coefficients.shape[2]]
     unknowns = np.column_stack([mode.unknowns for mode in vectors])
-    # The boundary terms need only to know where their own unknowns begin.
-    cells = Block(np.zeros(1, int), np.array([[basis.first_free - 1]]), np.zeros((1, 1, 1)), np.zeros(1, int))
     with serial_blas():
-        system = System(model, space, basis.edges, [cast(CellBlock, cells)])
+        system = System(model, space, basis.edges, [], basis.first_free)  # only its boundary terms are needed
         evaluator = KernelEvaluator(basis.options.device)
 
         def mixed(mixing: Complex[ndarray, "vectors m"]) -> list[Result]:

@@ -86,10 +86,10 @@ def _options_of(keywords: dict[str, Any]) -> Options:
 
 
 def _band_of(band: Any) -> tuple[float, float]:
-    ends = checks.real_array("band", band)
-    if ends.shape != (2,) or not 0 <= ends[0] < ends[1]:
-        raise InputError(f"band must be (low, high) with 0 ≤ low < high, got {checks.show(band)}.")
-    return float(ends[0]), float(ends[1])
+    low, high = checks.interval("band", band)
+    if low < 0:
+        raise InputError(f"band must be at or above 0, got {checks.show(band)}.")
+    return low, high
 
 
 def _depth_of(depth: Any, character: Character, low: float, high: float) -> float:

@@ -92,12 +92,10 @@ def spectrum(
 
 
 def _checked_band(band: Any) -> tuple[float, float]:
-    ends = checks.real_array("band", band)
-    if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise InputError(f"band must be two numbers, the lower one first, got {checks.show(band)}.")
-    if ends[1] - ends[0] < NARROWEST * abs(ends).max():
+    low, high = checks.interval("band", band)
+    if high - low < NARROWEST * max(abs(low), abs(high)):
         raise InputError(f"band = {checks.show(band)} is too narrow to sample; widen it to {NARROWEST:g} of its ends.")
-    return float(ends[0]), float(ends[1])
+    return low, high
 
 
 def _parameter_name(build: Callable[..., Problem], band: tuple[float, float]) -> str:

@@ -46,6 +46,7 @@ class Matrices:
 
     def factorised(self, s: complex) -> LinearSolver:
         polynomials = self.window.polynomials(s)[0]
+        # Plain blocks do, since nobody asks this system for loads or for waves.
         blocks = cast(list[CellBlock], [cells.varying.at(polynomials) for cells in self.cells])
         system = System(self.model, with_media_scaled(self.space, s), self.edges, blocks)
         return LinearSolver(system, eliminate_patches(system) if self._options.solver == "dissection" else None)

@@ -55,7 +55,9 @@ class NamedGrid:
         return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn, self.origin, self.traces)
 
     def traced(self, traces: Any) -> NamedGrid:
-        return NamedGrid(self.grid, self.regions, self.boundaries, self.screens, self.drawn, self.origin, traces)
+        twin = NamedGrid(self.grid, self.regions, self.boundaries, self.screens, self.drawn, self.origin, traces)
+        twin.fingerprint = self.fingerprint  # a gradient compares one twin for each parameter
+        return twin
 
     @cached_property
     def fingerprint(self) -> bytes:

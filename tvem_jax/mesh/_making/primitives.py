@@ -16,6 +16,8 @@ from tvem_jax._support.errors import InputError
 
 from .rectangle import checked_bounds
 
+_TRIAL = np.linspace(0, np.nextafter(2 * np.pi, 0), 17)  # the parameters at which a new Curve is checked
+
 
 @dataclass(frozen=True)
 class Circle:
@@ -94,7 +96,7 @@ class Curve:
             raise InputError(f"Curve takes a function of t, got {checks.show(self.f)}.")
         if not isinstance(self.closed, bool | np.bool_):
             raise InputError(f"Curve: closed must be True or False, got {checks.show(self.closed)}.")
-        points = self._path(np.linspace(0, np.nextafter(2 * np.pi, 0), 17))
+        points = self._path(_TRIAL)
         if self.closed and abs(points[-1] - points[0]) > 1e-13 * np.abs(points).max():
             raise InputError(
                 f"Curve must be closed, but f(0) = {checks.show_point(points[0])} and "
@@ -109,6 +111,8 @@ class Curve:
         except (TypeError, ValueError):  # written for one number at a time, as with math.cos or `if t < 1`
             points = np.array([self.f(value) for value in padded])
         if points.dtype.kind == "c" and points.shape == padded.shape:
+            if np.isfinite(points).all():
+                return points[: len(t)].astype(complex)
             points = as_xy(points)
         elif points.shape == (2, len(padded)):
             points = points.T

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import shapely
-from jaxtyping import Complex, Float
+from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._support.checks import as_xy
@@ -18,8 +18,10 @@ from .primitives import Circle, Curve, Rectangle, path_of, vertices_of
 from .shapes import listed
 
 _SAMPLES = 1024
+_SPACING = 2 * np.pi / _SAMPLES
 _GLANCE = 2 * np.pi * (np.arange(24) * 0.6180339887 % 1)  # no harmonic vanishes at all of them
-_NEWTON_STEPS, _HALVINGS = 4, 40
+_SECANT_STEPS, _HALVINGS = 8, 40
+_SETTLED, _SHORTEST_SECANT = 1e-14, 1e-9  # steps in the parameter; rounding spoils the slope of a shorter secant
 
 
 class Trace(Protocol):
@@ -127,26 +129,37 @@ class _Formula:
         return self.path(t)
 
     def nearest(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
-        from scipy.spatial import cKDTree
-
-        step, chords = 2 * np.pi / _SAMPLES, np.abs(np.diff(self.samples))
-        gaps, places = cKDTree(as_xy(self.samples)).query(as_xy(points))
-        t, near = step * places, np.flatnonzero(gaps <= chords.max())
-        t[near] = self._by_newton(points[near], start := t[near], step)
-        # Newton's method fails beside a kink.
-        hard = np.abs(self.path(t[near]) - points[near]) > 1e-12 * np.abs(self.samples).max()
-        if hard.any():
-            t[near[hard]] = self._by_halving(points[near[hard]], start[hard], step)
+        gaps, places = self._tree.query(as_xy(points))
+        t, near = _SPACING * places, np.flatnonzero(gaps <= np.abs(np.diff(self.samples)).max())
+        t[near], misses = self._by_secants(points[near], places[near])
+        # They fail beside a kink.
+        if len(hard := near[misses > 1e-12 * np.abs(self.samples).max()]):
+            t[hard] = self._by_halving(points[hard], _SPACING * places[hard])
         return t if self.closed else t.clip(0, 2 * np.pi)
 
-    def _by_newton(self, points: Complex[ndarray, " n"], t: Float[ndarray, " n"], step: float) -> Float[ndarray, " n"]:
-        for _ in range(_NEWTON_STEPS):
-            here, ahead = self.path(np.concatenate([t, t + 1e-5 * step])).reshape(2, -1)
-            t = t + step * (1e-5 * (points - here) / np.where(ahead == here, np.inf, ahead - here)).real.clip(-1, 1)
-        return t
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import cKDTree
 
-    def _by_halving(self, points: Complex[ndarray, " n"], t: Float[ndarray, " n"], step: float) -> Float[ndarray, " n"]:
-        for reach in step * 0.5 ** np.arange(_HALVINGS):
+        return cKDTree(as_xy(self.samples))
+
+    def _by_secants(
+        self, points: Complex[ndarray, " n"], places: Int[ndarray, " n"]
+    ) -> tuple[Float[ndarray, " n"], Float[ndarray, " n"]]:
+        """From the samples at `places`. Also, how far the results lie from the points."""
+        t, here, slopes = _SPACING * places, self.samples[places], np.gradient(self.samples, _SPACING)[places]
+        for _ in range(_SECANT_STEPS):
+            steps = ((points - here) / np.where(slopes == 0, np.inf, slopes)).real.clip(-_SPACING, _SPACING)
+            if not len(going := np.flatnonzero(np.abs(steps) > _SETTLED)):
+                break
+            before = here.copy()
+            t[going] += steps[going]
+            here[going] = self.path(t[going])
+            np.divide(here - before, steps, out=slopes, where=np.abs(steps) > _SHORTEST_SECANT)
+        return t, np.abs(points - here)
+
+    def _by_halving(self, points: Complex[ndarray, " n"], t: Float[ndarray, " n"]) -> Float[ndarray, " n"]:
+        for reach in _SPACING * 0.5 ** np.arange(_HALVINGS):
             trials = t[:, None] + reach * np.linspace(-1, 1, 5)
             gaps = np.abs(self.path(trials.ravel()).reshape(trials.shape) - points[:, None])
             t = trials[np.arange(len(t)), gaps.argmin(axis=1)]

@@ -52,7 +52,7 @@ def rates_in_outlines(
             np.concatenate([velocities.normal[needed].ravel(), velocities.corners.real, velocities.corners.imag])
         )
         reasons.append(limits.obstacle(stencil, velocities))
-        doubts.append(limits.doubt(variation.name, stencil, velocities))
+        doubts.append(limits.doubt(variation, stencil, velocities))
     if any(doubts):
         warn(next(filter(None, doubts)), AccuracyWarning)
     if all(reasons) or not (needed.any() or len(survey.contours.sides)):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from jaxtyping import Complex
+from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from tvem_jax._problem.fields import GuidedMode
 from tvem_jax._studies.derivatives.outputs import Outputs
-from tvem_jax._studies.derivatives.variations import Stencil
+from tvem_jax._studies.derivatives.variations import Stencil, Variation
 from tvem_jax._support.checks import show_point
 
 from .motion import Motion, Velocities
@@ -28,6 +28,7 @@ class Limits:
         self._endless = lined[:, None] & (rule.places >= 0) & skeleton.opened[rule.places]
         with_data = ~skeleton.with_law("silent") | (skeleton.with_law("open") & (incident is not None))
         self._driven = lined & (with_data & (skeleton.across < 0))[rule.sides]
+        self._restricted = self._binding.any() or self._endless.any() or self._driven.any()
         self._struck = rule.crowded(sources)
 
     def _noise(self, stencil: Stencil) -> float:
@@ -35,8 +36,10 @@ class Limits:
 
     def obstacle(self, stencil: Stencil, velocities: Velocities) -> str:
         """Why only whole solves can tell this derivative, if that is so."""
-        corners, noise, (step, back, *_) = self._motion.rule.corners, self._noise(stencil), stencil.offsets
+        corners, noise = self._motion.rule.corners, self._noise(stencil)
         speeds = np.abs(velocities.normal)
+        if not self._restricted:
+            return self._kink(stencil, speeds)
         if (speeds[self._binding] > noise).any():
             return "it moves a periodic side, or a side at which a mode's amplitude is taken"
         if (speeds[:, [0, -1]][self._endless] > noise).any():
@@ -44,25 +47,29 @@ class Limits:
         sliding = np.append(np.abs(velocities.corners), 0)[corners[self._driven]]
         if (speeds[self._driven] > noise).any() or (sliding > noise).any():
             return "it moves a wall that has data, or an Absorbing() one"
+        return self._kink(stencil, speeds)
+
+    def _kink(self, stencil: Stencil, speeds: Float[ndarray, "panels nodes"]) -> str:
+        noise, (step, back, *_) = self._noise(stencil), stencil.offsets
         if step == -back and speeds.max(initial=0) > noise:
             bend = np.abs(self._motion.velocities([1 / step] * 2, stencil.designs).normal).max()
             if bend > _KINK * speeds.max() + noise:
                 return "an outline does not move smoothly with it"
         return ""
 
-    def doubt(self, name: str, stencil: Stencil, velocities: Velocities) -> str:
+    def doubt(self, variation: Variation, stencil: Stencil, velocities: Velocities) -> str:
         """A warning, if the derivative in this parameter does not exist."""
         speeds, noise = np.abs(velocities.normal).max(axis=1, initial=0), self._noise(stencil)
         if velocities.speed > _CLASH * speeds.max(initial=0) + noise:
             return (
-                f"Outlines touch at {show_point(velocities.clash)}, and {name} would part them or make them cross. "
-                "That changes the topology, so the values are right, but the gradient is at best a one-sided one. "
-                "Let the shapes overlap, or keep them apart."
+                f"Outlines touch at {show_point(velocities.clash)}, and {variation.name} would part them or make them "
+                "cross. That changes the topology, so the values are right, but the gradient is at best a one-sided "
+                "one. Let the shapes overlap, or keep them apart."
             )
         if (struck := self._struck & (speeds > noise)).any():
             where = show_point(self._motion.rule.points[struck.argmax(), 0])
             return (
                 f"A probe or a source lies on an outline at {where}, "
-                f"and {name} moves that, so the gradient is not to be trusted. Move it off the outline."
+                f"and {variation.name} moves that, so the gradient is not to be trusted. Move it off the outline."
             )
         return ""

@@ -16,6 +16,7 @@ from tvem_jax.mesh._geometry.segments import points_within
 from tvem_jax.mesh._making.traces import Trace
 
 from .rule import Rule
+from .sampling import Sampling
 
 _ON_TRACE = 1e-9, 1e-3  # of the domain and of a panel's length: how far it may lie from its trace
 _PARALLEL = 1e-6
@@ -26,9 +27,9 @@ class _Held(NamedTuple):
 
     trace: int
     panels: Int[ndarray, " n"]
+    normals: Complex[ndarray, "n nodes"]
     corners: Int[ndarray, " joints"]
-    t: Float[ndarray, " points"]  # of the nodes, and then of the joints
-    points: Complex[ndarray, " points"]
+    sampling: Sampling  # for the nodes, and then the joints
 
 
 class Velocities(NamedTuple):
@@ -86,7 +87,7 @@ class Motion:
             if on.any():
                 corners, joints = self._joints(trace)
                 t = np.append(trace.nearest(np.ravel(rule.points[panels[on]] + shifts[on])), joints)
-                yield _Held(index, panels[on], corners, t, trace.at(t))
+                yield _Held(index, panels[on], rule.normals[panels[on]], corners, Sampling(t, trace.at(t)))
 
     @cached_property
     def _inner_corners(self) -> Int[ndarray, " n"]:
@@ -105,34 +106,49 @@ class Motion:
         image, vertex = points_within(images, 1e3 * skeleton.grid.rounding, skeleton.grid.vertices[vertices])
         return skeleton.places[vertices[vertex]], joints[image // len(skeleton.copies)]
 
+    def thin_out(self, blend: Built) -> None:
+        """Sample formulas no more densely than `blend` needs, in which all parameters have taken a step."""
+        for place, held in enumerate(self._held):
+            traces = self._base.traces[held.trace], blend.traces[held.trace]
+            self._held[place] = held._replace(sampling=held.sampling.thinned(*traces, self.rule.skeleton.noise))
+
     def velocities(self, weights: Sequence[float], designs: Sequence[Built]) -> Velocities:
         """The sum of the designs' displacements, times the weights."""
+        normal, spread, at_joints = self._along_traces(weights, designs)
+        corners, clashes = np.zeros(len(self.rule.skeleton.places), complex), [np.zeros(1), spread]
+        if len(self._owners) or len(self._jointed):
+            # Along a screen its lines say nothing of how its tip moves, but its joint does.
+            corners[self._jointed[at_joints != 0]] = at_joints[at_joints != 0]
+            np.add.at(corners, self._owners, self._shares * self._misfits(normal, corners))
+            clashes += [self._misfits(normal, corners), at_joints - corners[self._jointed]]
+        speeds = np.abs(np.concatenate(clashes))
+        worst = speeds.argmax()
+        return Velocities(normal, corners, complex(self._clash_points[worst]), float(speeds[worst]))
+
+    def _along_traces(
+        self, weights: Sequence[float], designs: Sequence[Built]
+    ) -> tuple[Float[ndarray, "panels nodes"], Float[ndarray, " panels"], Complex[ndarray, " joints"]]:
+        """The normal velocities, how far those of coinciding traces differ, and the joints' velocities."""
         rule, base = self.rule, self._base
-        moved = ~base.seen_at_a_glance | np.any([design.moves_from(base) > 0 for design in designs], axis=0)
+        terms = [(weight, design) for weight, design in zip(weights, designs, strict=True) if design is not base]
+        moved = ~base.seen_at_a_glance
+        for _, design in terms:
+            moved |= design.moves_from(base) > 0
         normal, spread = np.zeros(rule.points.shape), np.zeros(len(rule.sides))
         at_joints, seen = np.zeros(len(self._jointed), complex), np.zeros(len(rule.sides), bool)
         for place in np.flatnonzero(moved[self._traces] | self._shared).tolist():
-            panels, moves = (held := self._held[place]).panels, self._moves(held, weights, designs)
-            count, (start, stop) = normal[panels].size, self._offsets[place : place + 2]
-            speeds, before = (moves[:count].reshape(len(panels), -1) * rule.normals[panels].conj()).real, normal[panels]
-            spread[panels] += seen[panels] * np.abs(speeds - before).max(axis=1)
-            normal[panels] = np.where(np.abs(speeds) > np.abs(before), speeds, before)
-            at_joints[start:stop], seen[panels] = moves[count:], True
-        # Along a screen its lines say nothing of how its tip moves, but its joint does.
-        corners = np.zeros(len(rule.skeleton.places), complex)
-        corners[self._jointed[at_joints != 0]] = at_joints[at_joints != 0]
-        np.add.at(corners, self._owners, self._shares * self._misfits(normal, corners))
-        clashes = np.abs(
-            np.concatenate([[0], spread, self._misfits(normal, corners), at_joints - corners[self._jointed]])
-        )
-        return Velocities(normal, corners, complex(self._clash_points[clashes.argmax()]), float(clashes.max()))
-
-    def _moves(self, held: _Held, weights: Sequence[float], designs: Sequence[Built]) -> Complex[ndarray, " points"]:
-        moves = np.zeros(len(held.t), complex)
-        for weight, design in zip(weights, designs, strict=True):
-            if design is not self._base:
-                moves += weight * (design.traces[held.trace].at(held.t) - held.points)
-        return moves
+            held = self._held[place]
+            panels, moves = held.panels, np.zeros(held.normals.size + len(held.corners), complex)
+            for weight, design in terms:
+                moves += weight * held.sampling.moves_to(design.traces[held.trace])
+            count = held.normals.size
+            speeds = (moves[:count].reshape(held.normals.shape) * held.normals.conj()).real
+            if self._shared[place]:
+                before = normal[panels]
+                spread[panels] += seen[panels] * np.abs(speeds - before).max(axis=1)
+                speeds, seen[panels] = np.where(np.abs(speeds) > np.abs(before), speeds, before), True
+            normal[panels], at_joints[self._offsets[place] : self._offsets[place + 1]] = speeds, moves[count:]
+        return normal, spread, at_joints
 
     def _misfits(
         self, normal: Float[ndarray, "panels nodes"], corners: Complex[ndarray, " vertices"]

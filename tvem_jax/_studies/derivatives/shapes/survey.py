@@ -51,6 +51,7 @@ class Survey:
         involved = (self.patches[rule.cells] >= 0) | carried[rule.corners].any(axis=1) | self._relined[rule.sides]
         kept = (np.abs(normal).max(axis=1, initial=0) > noise) | (lined & involved)
         self.motion = Motion(rule.only(kept).for_singularities(sources), self._base)
+        self.motion.thin_out(self._blend)
         self.contours = Rule.along(skeleton, skeleton.around(self.patches), rule.count).for_singularities(sources)
 
     def _resolving(self) -> Motion:
