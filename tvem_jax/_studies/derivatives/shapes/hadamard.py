@@ -57,7 +57,7 @@ def rates_in_outlines(
         warn(next(filter(None, doubts)), AccuracyWarning)
     if all(reasons) or not (needed.any() or len(survey.contours.sides)):
         return np.zeros((outputs.size, len(variations)), complex), reasons
-    kernels = Kernels(survey.motion.rule.only(needed), survey.contours, survey.patches, result)
+    kernels = Kernels(survey.motion.rule.only(needed), survey.contours, survey.patches, sources, result)
     adjoints = adjoints_of(skeleton.setting, result, operator, outputs, options)
     return _integrated(kernels, adjoints, np.array(rates), linings, outputs.size), reasons
 

@@ -19,6 +19,7 @@ from tvem_jax._results.result import Result
 from tvem_jax.mesh._geometry.locate import locate, locate_probes
 
 from .rule import Rule
+from .spokes import Spokes
 
 _NUDGE = 1e-7, 0.01  # of the domain and of the distance from a panel's end: into the cell, to find it in another mesh
 
@@ -32,8 +33,16 @@ class Kernel(NamedTuple):
 class Kernels:
     """`lines` runs along walls and interfaces, and `contours` round the `patches`."""
 
-    def __init__(self, lines: Rule, contours: Rule, patches: Int[ndarray, " cells"], result: Result) -> None:
+    def __init__(
+        self,
+        lines: Rule,
+        contours: Rule,
+        patches: Int[ndarray, " cells"],
+        sources: Complex[ndarray, " n"],
+        result: Result,
+    ) -> None:
         self._lines, self._contours, self._patches, self._result = lines, contours, patches, result
+        self._spokes = Spokes.of(lines, patches, sources)
         skeleton = lines.skeleton
         domain, cells, across = skeleton.space.domain, lines.cells, skeleton.across[lines.sides]
         walls, owners = across < 0, skeleton.setting.owner[lines.edges]
@@ -48,14 +57,14 @@ class Kernels:
         self._gripping, self._holders = skeleton.gripping[lines.sides, None], lines.holders(patches)
         self._u = self._traces(result)
 
-    def _traces(self, result: Result) -> tuple[Complex[ndarray, "3 panels nodes"], Complex[ndarray, "3 others nodes"]]:
-        """Values, and derivatives along the normals and the tangents."""
-        lines, contours, expansion = self._lines, self._contours, result.expansion
+    def _traces(self, result: Result) -> list[Complex[ndarray, "3 _ nodes"]]:
+        """Values, and derivatives along the normals and the tangents: on the lines, the contours and the spokes."""
+        rules, expansion = (self._lines, self._contours, self._spokes.rule), result.expansion
         points, normals, tangents, cells = (
-            np.concatenate([getattr(lines, name), getattr(contours, name)])
+            np.concatenate([getattr(rule, name) for rule in rules])
             for name in ("points", "normals", "tangents", "cells")
         )
-        if (grid := expansion.domain.grid) is lines.skeleton.grid:
+        if (grid := expansion.domain.grid) is self._lines.skeleton.grid:
             parts = expansion.total(cells, points, 3)
         else:
             room = np.abs(points[..., None] - points[:, None, [0, -1]]).min(axis=2)
@@ -64,10 +73,11 @@ class Kernels:
             found = np.where(found < 0, locate_probes(grid, points.ravel()), found)
             parts = expansion.total(found, points.ravel(), 3).reshape(3, *points.shape)
         traces = np.nan_to_num(np.array([parts[0], slopes_of(parts, normals), slopes_of(parts, tangents)]))
-        return traces[:, : len(lines.sides)], traces[:, len(lines.sides) :]
+        return np.split(traces, np.cumsum([len(rule.sides) for rule in rules[:-1]]), axis=1)
 
     def of(self, adjoint: Result) -> Kernel:
-        lines, density, (z_on_lines, z_on_contours) = self._lines, self._density, self._traces(adjoint)
+        lines, density = self._lines, self._density
+        z_on_lines, z_on_contours, z_on_spokes = self._traces(adjoint)
         (u, u_n, u_t), (z, z_n, z_t), (of_fluxes, of_slopes, of_values) = self._u[0], z_on_lines, self._contrasts
         pressures = (of_fluxes * u_n * z_n / density**2 - of_slopes * u_t * z_t + of_values * u * z) * lines.weights
         shears = self._gripping * (u_t * z_n + z_t * u_n) / density * lines.weights
@@ -78,23 +88,23 @@ class Kernels:
         _add(corners, self._holders[:, None], -shears, lines.tangents)
         # A wall that yields gets longer or shorter as its ends slide.
         _add(corners, lines.corners, -(self._impedances * products)[:, [0, -1]], lines.tangents[:, [0, -1]] * [-1, 1])
-        self._add_contours(corners, z_on_contours)
+        pulls = _tractions(self._contours, self._u[1], z_on_contours).sum(axis=2)
+        np.add.at(corners, (slice(None), self._patches[self._contours.cells]), -pulls)
         for driven, other in ((self._result, adjoint), (adjoint, self._result)):
             self._add_source(corners, driven, other)
 
         linings = np.zeros(len(lines.skeleton.model.conditions) + 1, complex)
         np.add.at(linings, self._owners, -np.sum(products * lines.weights, axis=1))
         stretching = self._impedances * self._curvatures * products * lines.weights
-        return Kernel(pressures - stretching, corners[:, :-1], linings[:-1])
+        return Kernel(pressures - stretching + self._jumps(z_on_spokes), corners[:, :-1], linings[:-1])
 
-    def _add_contours(
-        self, corners: Complex[ndarray, "2 vertices+1"], z_traces: Complex[ndarray, "3 others nodes"]
-    ) -> None:
-        contours, domain = self._contours, self._lines.skeleton.space.domain
-        (u, u_n, u_t), (z, z_n, z_t), cells = self._u[1], z_traces, contours.cells[:, None]
-        weights, holders = -contours.weights / domain.density[cells], self._patches[cells]
-        _add(corners, holders, weights * (u_n * z_n - u_t * z_t + domain.k[cells] ** 2 * u * z), contours.normals)
-        _add(corners, holders, weights * (u_t * z_n + z_t * u_n), contours.tangents)
+    def _jumps(self, z_traces: Complex[ndarray, "3 spokes nodes"]) -> Complex[ndarray, "panels nodes"]:
+        """Of T across the spokes, at the nodes that those start from."""
+        spokes, jumps = self._spokes, np.zeros(self._lines.points.shape, complex)
+        x, y = np.sum(_tractions(spokes.rule, self._u[2], z_traces) * spokes.shares, axis=2)
+        normals = self._lines.normals[spokes.panels, spokes.nodes]
+        np.add.at(jumps, (spokes.panels, spokes.nodes), x * normals.real + y * normals.imag)
+        return jumps
 
     def _add_source(self, corners: Complex[ndarray, "2 vertices+1"], driven: Result, other: Result) -> None:
         """The patch would carry a source along, which in truth stays where it is."""
@@ -106,6 +116,17 @@ class Kernels:
         if cell >= 0 and self._patches[cell] >= 0:
             gradient = other.expansion.total(locate_probes(other.expansion.domain.grid, point), point, 3)[1:, 0]
             corners[:, self._patches[cell]] -= source.amplitude / domain.density[cell] * gradient
+
+
+def _tractions(
+    rule: Rule, u_traces: Complex[ndarray, "3 panels nodes"], z_traces: Complex[ndarray, "3 panels nodes"]
+) -> Complex[ndarray, "2 panels nodes"]:
+    """The x and y of Tn, times the weights."""
+    (u, u_n, u_t), (z, z_n, z_t) = u_traces, z_traces
+    domain, cells = rule.skeleton.space.domain, rule.cells[:, None]
+    pressures, shears = u_n * z_n - u_t * z_t + domain.k[cells] ** 2 * u * z, u_t * z_n + z_t * u_n
+    parts = [pressures * part(rule.normals) + shears * part(rule.tangents) for part in (np.real, np.imag)]
+    return np.array(parts) * rule.weights / domain.density[cells]
 
 
 def _add(

@@ -116,10 +116,14 @@ class Rule:
         shares, weights = rules[(self.corners >= 0) @ [1, 2] * self.graded].swapaxes(0, 1)
         return np.array([self.spans[:, :1] + np.diff(self.spans) * shares, np.diff(self.spans) * weights])
 
+    @property
+    def parameters(self) -> Float[ndarray, "panels nodes"]:
+        return self._nodes[0]
+
     @cached_property
     def _trace(self) -> tuple[Complex[ndarray, "panels nodes"], Complex[ndarray, "panels nodes"]]:
         grid = self.skeleton.grid
-        points, velocities = grid.trace(self.edges, self._nodes[0])
+        points, velocities = grid.trace(self.edges, self.parameters)
         points[:, [0, -1]] = np.where(self.places < 0, points[:, [0, -1]], grid.vertices[grid.edges[self.edges]])
         return points, velocities
 
@@ -146,5 +150,5 @@ class Rule:
         """Positive where the cell is convex."""
         grid = self.skeleton.grid
         series = chebyshev.chebder(grid.series(self.edges, max(3, grid.edge_terms.max())).T, 2)
-        accelerations = chebyshev.chebval(self._nodes[0], series[..., None], tensor=False)
+        accelerations = chebyshev.chebval(self.parameters, series[..., None], tensor=False)
         return -(accelerations * self.normals.conj()).real / (np.abs(self._trace[1]) ** 2).clip(1e-300)
