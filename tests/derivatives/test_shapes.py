@@ -48,6 +48,16 @@ def test_a_corner_with_curved_sides():
     assert misfit(build, {"r": 0.6}, step=5e-3, fine=1e-8, far_field=ANGLES) < 1e-5
 
 
+@pytest.mark.study
+def test_the_flux_spikes_where_cells_meet_on_a_wall_cancel():
+    def build(p):
+        drop = tv.Curve(lambda t: p[0] * np.sin(t / 2) - 0.7 + 1j * (p[2] * np.sin(2 * t) - p[1] * np.sin(t)))
+        mesh = tv.mesh.from_shapes(tv.Circle((0, 0), 2), holes={"it": drop})
+        return tv.Problem(mesh, 4, {"outer": OPEN, "it": SOFT}, incident=tv.PlaneWave(0.2))
+
+    assert misfit(build, {"p": [1.5, 0.5, 0.05]}, tol=1e-6, fine=1e-8, far_field=[0.4, 2.5]) < 30 * 1e-6
+
+
 def test_moving_a_polygon_only_turns_its_far_field():
     far = tv.differentiable(lambda shift: obstacle(DART + shift, SOFT), far_field=ANGLES, tol=1e-6)
     values, rates = jax.jvp(far, ({"shift": np.zeros(2)},), ({"shift": np.array([1.0, 0])},))

@@ -162,3 +162,12 @@ def test_an_unreachable_tolerance_gives_the_best_solution_and_the_reason(case, o
         u = tv.solve(problem, **options)
     assert u.error(exact).l2 < 3 * u.estimate
     assert u.n_dofs <= options.get("max_dofs", np.inf)
+
+
+@pytest.mark.study
+def test_an_estimate_just_below_the_tolerance_is_explained():
+    problem, _ = CASES["interface"]()
+    with pytest.warns(tv.AccuracyWarning, match="max_dofs"):
+        best = tv.solve(problem, tol=1e-10, max_dofs=1000)
+    with pytest.warns(tv.AccuracyWarning, match="too near it to be sure"):
+        tv.solve(problem, tol=1.1 * best.estimate, max_dofs=1000)

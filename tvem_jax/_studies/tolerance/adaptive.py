@@ -72,9 +72,10 @@ def adapt(models: Sequence[Model], options: Options, memory: Memory | None = Non
     result.statistics = replace(result.statistics, timings=dict(spent))
     warn_if_singular(operator.system, operator.duals.resonance_distance)
     # A far field or a flux that falls short warns when it is asked for.
-    if steps.reason and result.estimate.total > SAFETY * tol:
+    if steps.reason and (error := result.estimate.total) > SAFETY * tol:
+        remark = ", which is too near it to be sure" if error <= tol else ""
         warn(
-            f"tol={tol:g} was not reached: the estimated error is {result.estimate.total:.1e}, and {steps.reason}",
+            f"tol={tol:g} was not reached: the estimated error is {error:.1e}{remark}, and {steps.reason}",
             AccuracyWarning,
         )
     return operator, results

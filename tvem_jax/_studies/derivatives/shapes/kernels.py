@@ -89,7 +89,7 @@ class Kernels:
         # A wall that yields gets longer or shorter as its ends slide.
         _add(corners, lines.corners, -(self._impedances * products)[:, [0, -1]], lines.tangents[:, [0, -1]] * [-1, 1])
         pulls = _tractions(self._contours, self._u[1], z_on_contours).sum(axis=2)
-        np.add.at(corners, (slice(None), self._patches[self._contours.cells]), -pulls)
+        np.add.at(corners.T, self._patches[self._contours.cells], -pulls.T)
         for driven, other in ((self._result, adjoint), (adjoint, self._result)):
             self._add_source(corners, driven, other)
 
