@@ -12,8 +12,8 @@ import threadpoolctl
 from scipy.sparse import csc_array
 
 import tvem_jax as tv
-from tvem_jax._spaces.memory import memory_limit
 from tvem_jax._support import files, machine, threads
+from tvem_jax._support.machine import memory_limit
 from tvem_jax._support.threads import serial_blas
 from tvem_jax._system.linear import sparse
 

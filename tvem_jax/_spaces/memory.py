@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-
 import numpy as np
 
-from tvem_jax._support.errors import InputError
-from tvem_jax._support.machine import machine_bytes
+from tvem_jax._support.errors import TooLargeError
+from tvem_jax._support.machine import memory_limit
 from tvem_jax.mesh._geometry.grid import Grid
 
 from .edges import SPARE_MOMENTS, open_edges, turns_on_edges
@@ -23,20 +20,6 @@ def estimated_bytes(grid: Grid, waves: Waves) -> float:
     entry = 8 if waves.basis == "circular" and not np.iscomplexobj(waves.k) else 16
     cells = np.sum(rows**2 + rows * columns + columns**2)
     return float(entry * cells + 1.25 * entry * np.log2(4 * grid.n_cells) * np.sum(rows**2))
-
-
-def memory_limit() -> float:
-    """In bytes: `TVEM_MEMORY_GB` if that is set, else what the machine, container or batch job has."""
-    if not (setting := os.environ.get("TVEM_MEMORY_GB")):
-        return machine_bytes()
-    with contextlib.suppress(ValueError):
-        if float(setting) > 0:
-            return float(setting) * 1e9
-    raise InputError(f"TVEM_MEMORY_GB must be a number of gigabytes above 0, got {setting!r}.")
-
-
-class TooLargeError(InputError):
-    pass
 
 
 def check_memory(grid: Grid, waves: Waves) -> None:

@@ -26,6 +26,10 @@ class InputError(ValueError):
     """
 
 
+class TooLargeError(InputError):
+    """The work would pass a limit on memory or on unknowns. Refinement catches this, and keeps its last solution."""
+
+
 class TvemWarning(UserWarning):
     """Something that the caller should know about a result or an input. It is the base of the package's warnings.
 

@@ -10,8 +10,20 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from .errors import InputError
+
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+
+
+def memory_limit() -> float:
+    """In bytes: `TVEM_MEMORY_GB` if that is set, else what the machine, container or batch job has."""
+    if not (setting := os.environ.get("TVEM_MEMORY_GB")):
+        return machine_bytes()
+    with contextlib.suppress(ValueError):
+        if float(setting) > 0:
+            return float(setting) * 1e9
+    raise InputError(f"TVEM_MEMORY_GB must be a number of gigabytes above 0, got {setting!r}.")
 
 
 @cache

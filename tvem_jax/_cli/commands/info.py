@@ -9,7 +9,7 @@ from importlib import metadata
 import jax
 
 from tvem_jax._kernels.batching import cache
-from tvem_jax._spaces.memory import memory_limit
+from tvem_jax._support.machine import memory_limit
 from tvem_jax._support.threads import worker_count
 from tvem_jax._version import __version__
 

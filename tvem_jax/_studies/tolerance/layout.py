@@ -13,8 +13,8 @@ from tvem_jax._spaces.compounds.discs import discs_of
 from tvem_jax._spaces.compounds.plan import Plan
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import Domain
-from tvem_jax._spaces.memory import TooLargeError
 from tvem_jax._spaces.space import degree_for
+from tvem_jax._support.errors import TooLargeError
 from tvem_jax.mesh._geometry.nearest import gaps_to_cells
 from tvem_jax.mesh._geometry.segments import points_within
 

@@ -11,7 +11,7 @@ from numpy import ndarray
 from tvem_jax._problem.fields import PointSource
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.domain import Domain
-from tvem_jax._spaces.memory import TooLargeError
+from tvem_jax._support.errors import TooLargeError
 from tvem_jax._support.ragged import distinct_rows
 
 if TYPE_CHECKING:

@@ -10,11 +10,10 @@ from numpy import ndarray
 
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.domain import Domain
-from tvem_jax._spaces.memory import TooLargeError
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.seams import stitched
 from tvem_jax._spaces.space import Space, evanescent_of, legendre_sizes, plan_for, space_on
-from tvem_jax._support.errors import InputError
+from tvem_jax._support.errors import InputError, TooLargeError
 
 from .layout import Layout, beside_compounds, first_layout, without_collars
 from .memory import Memory

@@ -10,7 +10,7 @@ from numpy import ndarray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from tvem_jax._spaces.memory import TooLargeError
+from tvem_jax._support.errors import TooLargeError
 
 _PIVOT_THRESHOLD = 0.01  # 0 would keep the ordering exactly, and gives wrong answers without a word
 _MAX_ENTRIES = (2**31 - 1) // 30  # SuperLU counts in 32 bits, and starts with room for 30 times the entries
