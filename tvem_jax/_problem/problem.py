@@ -49,6 +49,7 @@ class Problem:
             affect the field.
         incident: A `PlaneWave`, a `PointSource`, a `GuidedMode`, or a `Field` that solves the problem without its
             obstacles. Leave it out if data on the boundary drives the field, as `Dirichlet(1)` does.
+        _physics: Leave it out. `Problem.optical` and `Problem.acoustic` note here what the field stands for.
 
     Example:
         A plane wave from the left meets a sound-soft disc in open space.
@@ -76,6 +77,8 @@ class Problem:
     density: Medium = 1
     incident: Incident | None = None
 
+    # It is an argument so that dataclasses.replace keeps it.
+    _physics: str | None = field(default=None, kw_only=True, repr=False)  # "Ez", "Hz" or "sound"
     _model: Model = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -157,7 +160,7 @@ class Problem:
             named_grid_of(mesh),
             lambda name, value: vacuum * materials.refractive_index(name, value),
         )
-        return cls(mesh, k, boundary, density, incident)
+        return cls(mesh, k, boundary, density, incident, _physics=polarization)
 
     @classmethod
     def acoustic(
@@ -194,13 +197,18 @@ class Problem:
         k = converted(
             "sound_speed", sound_speed, named_grid_of(mesh), lambda name, value: omega * materials.slowness(name, value)
         )
-        return cls(mesh, k, boundary, density, incident)
+        return cls(mesh, k, boundary, density, incident, _physics="sound")
 
 
 def model_of(problem: Any, name: str = "problem") -> Model:
     if not isinstance(problem, Problem):
         raise InputError(f"{name} must be a Problem, got {checks.show(problem)}.")
     return problem._model
+
+
+def is_magnetic(problem: Problem) -> bool:
+    """Whether the field is Hz, which a network sees as a current. Ez and a pressure are voltages."""
+    return problem._physics == "Hz"
 
 
 def _warn_if_transparent(mesh: NamedGrid, owner: Int[ndarray, " edges"]) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from tvem_jax._problem.fields import GuidedMode
 from tvem_jax._problem.model import Model
-from tvem_jax._problem.problem import Problem, model_of
+from tvem_jax._problem.problem import Problem, is_magnetic, model_of
+from tvem_jax._results.export.voltages import polarities, voltage_signs
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._spaces.options import Options
@@ -39,7 +40,8 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
 
     Returns:
         A complex `xarray.DataArray` over `outgoing` and `incoming`. Its labels are a side and an order, such as
-        `"left 0"`, which are also the coordinates `outgoing_side`, `outgoing_order` and so on.
+        `"left 0"`, which are also the coordinates `outgoing_side`, `outgoing_order` and so on. The
+        coordinates `outgoing_voltage_sign` and `incoming_voltage_sign` are for `write_touchstone`.
 
     Example:
         A duct of length 2 only delays its plane mode.
@@ -52,7 +54,7 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
     import xarray
 
     checked = Options.from_keywords("scattering_matrix", options)
-    model, modes = _prepared(model_of(problem), checked)
+    model, modes, polarity = _prepared(model_of(problem), checked)
     models = [replace(model, incident=mode) for mode in modes]
     results = adapt(models, checked)[1] if checked.degree is None else Factored(models[0], checked).solve(models)
     columns = []
@@ -63,7 +65,7 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
         columns.append(
             np.concatenate([np.sign(own.amplitude.values) * np.sqrt(np.abs(own.efficiency.values)) for own in orders])
         )
-    coordinates: dict[str, Any] = {}
+    coordinates: dict[str, Any] = voltage_signs(polarity, is_magnetic(problem))
     for axis in ("outgoing", "incoming"):
         coordinates[axis] = [f"{mode.side} {mode.number}" for mode in modes]
         coordinates[f"{axis}_side"] = axis, [mode.side for mode in modes]
@@ -71,19 +73,21 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
     return xarray.DataArray(np.transpose(columns), coordinates, ("outgoing", "incoming"), name="S")
 
 
-def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode]]:
-    """Without data and with its Bloch vector fixed; and all modes that can come in."""
+def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode], list[int]]:
+    """Without data and with its Bloch vector fixed; all modes that can come in; and the polarity of each one's port."""
     setting = Setting(model, stitched(domain_of(model, options.cut), model))
     around, mesh = rough_sides(setting).around(setting), setting.domain.mesh
     edges = [section.edges for section in around.sides.sections]
-    modes = [
-        GuidedMode(side, number)
+    channels = {
+        (side, number): channel
         for side in sides_with_modes(mesh, edges, around.modes)
-        for number in channels_at("scattering_matrix", side, mesh, edges, around.modes)
-    ]
+        for number, channel in channels_at("scattering_matrix", side, mesh, edges, around.modes).items()
+    }
+    modes = [GuidedMode(side, number) for side, number in channels]
     if not modes:
         raise InputError(
             "scattering_matrix finds no mode that propagates. It needs Radiating() on a straight side of a duct, a "
             "slab guide or a grating, and a frequency above the cut-off there."
         )
-    return unforced(setting), modes
+    of_sections = polarities(around.sides.sections)
+    return unforced(setting), modes, [of_sections[channel.section] for channel in channels.values()]

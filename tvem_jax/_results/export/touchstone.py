@@ -25,8 +25,12 @@ _IN_A_LINE = 4  # entries
 def write_touchstone(path: FilePath, frequencies: ArrayLike, matrices: Sequence[xarray.DataArray]) -> Path:
     """Write scattering matrices over frequency for circuit and network tools, in version 1 of the Touchstone format.
 
-    Each mode is a port, with the entries 0 where it is cut off. Those tools take time as exp(+jωt), so the file holds
-    the complex conjugates. Its 50 ohms are nominal, since the modes are normalised by power.
+    Each mode is a port, with the entries 0 where it is cut off. Ports go side by side, in the order of the mesh's
+    boundaries. Those tools take time as exp(+jωt), so the file holds the complex conjugates. Its 50 ohms are nominal,
+    since the modes are normalised by power.
+
+    The file relates voltage waves: those of the field itself, or for `Problem.optical` with Hz those of the electric
+    field along each port. That is counted from the same wall if there are two ports, and else upward or to the right.
 
     Args:
         path: The file. Its extension must be `.sNp` for N modes, and is added if there is none like that.
@@ -43,7 +47,7 @@ def write_touchstone(path: FilePath, frequencies: ArrayLike, matrices: Sequence[
         duct.s2p
     """
     hertz = np.atleast_1d(checks.real_array("frequencies", frequencies))
-    labels, table = aligned(matrices)
+    labels, table = _voltage_waves(matrices)
     if hertz.shape != table.shape[:1] or len(set(hertz.tolist())) < len(hertz) or hertz.min() <= 0:
         raise InputError(
             f"frequencies must be {len(table)} different positive numbers, one for each matrix; "
@@ -60,18 +64,26 @@ def write_touchstone(path: FilePath, frequencies: ArrayLike, matrices: Sequence[
     return path
 
 
-def aligned(matrices: Any) -> tuple[list[str], Complex[ndarray, "matrices modes modes"]]:
-    """The modes of all matrices, side by side; and the matrices over those."""
+def _voltage_waves(matrices: Any) -> tuple[list[str], Complex[ndarray, "matrices modes modes"]]:
+    """The modes of all matrices, side by side; and the matrices between the voltage waves of those."""
     matrices = list(matrices) if np.iterable(matrices) else []
     if not matrices or any(set(getattr(matrix, "dims", ())) != set(_AXES) for matrix in matrices):
         raise InputError("matrices must be a list of one or more results of scattering_matrix.")
-    labels = list(dict.fromkeys(str(label) for matrix in matrices for axis in _AXES for label in matrix[axis].values))
-    sides = list(dict.fromkeys(label.rpartition(" ")[0] for label in labels))
-    labels.sort(key=lambda label: (sides.index(label.rpartition(" ")[0]), int(label.rpartition(" ")[2])))
+    labels = _ports([[str(label) for axis in _AXES for label in matrix[axis].values] for matrix in matrices])
     table = np.zeros((len(matrices), len(labels), len(labels)), complex)
     for own, matrix in zip(table, matrices, strict=True):
-        own[np.ix_(*(list(map(labels.index, matrix[axis].values)) for axis in _AXES))] = matrix.transpose(*_AXES).values
+        waves = matrix * matrix.coords.get("outgoing_voltage_sign", 1) * matrix.coords.get("incoming_voltage_sign", 1)
+        own[np.ix_(*(list(map(labels.index, matrix[axis].values)) for axis in _AXES))] = waves.transpose(*_AXES).values
     return labels, table
+
+
+def _ports(labels: list[list[str]]) -> list[str]:
+    """The labels of several matrices, once each, in an order that does not depend on that of the matrices."""
+    modes = {label: label.rpartition(" ")[::2] for own in labels for label in own}
+    # A matrix lacks the sides that are cut off, so the one with the most sides sets their order.
+    listed = [list(dict.fromkeys(modes[label][0] for label in own)) for own in labels]
+    sides = list(dict.fromkeys(side for own in sorted(listed, key=lambda own: (-len(own), own)) for side in own))
+    return sorted(modes, key=lambda label: (sides.index(modes[label][0]), int(modes[label][1])))
 
 
 def _named(path: Path, ports: int) -> Path:
