@@ -29,11 +29,7 @@ def channels_at(
     if not isinstance(side, str) or side not in mesh.boundaries:
         raise unknown_name(caller, "side", side, mesh.boundaries)
     if not (own := _sections_in(mesh, side, sections)):
-        sides = [name for name in mesh.boundaries if _sections_in(mesh, name, sections)]
-        raise InputError(
-            f"{caller}: {side!r} is not one straight side with Radiating(). Such sides are {listing(sides)}; "
-            "mesh.with_boundaries names others."
-        )
+        raise InputError(f"{caller}: {side!r} {_fault_of(mesh, side, sections)}")
     channels = [Channel(index, mode) for index in own for mode in modes[index].propagating.tolist()]
     if len(own) == 1:
         return {int(modes[index].numbers[mode]): Channel(index, mode) for index, mode in channels}
@@ -47,7 +43,29 @@ def _speed(modes: Sequence[Modes], channel: Channel) -> float:
 
 
 def _sections_in(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " edges"]]) -> list[int]:
-    """Those that the name meets, in order along the side; but none if they face different ways."""
+    """Those that the name covers, in order along the side; but none if it cuts one, or if they face different ways."""
+    own = _sections_met(mesh, name, sections)
+    return own if all(np.isin(sections[index], mesh.boundaries[name]).all() for index in own) else []
+
+
+def _fault_of(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " edges"]]) -> str:
+    """Why a name is no port, and which names are."""
+    ports = {other: own for other in mesh.boundaries if (own := _sections_in(mesh, other, sections))}
+    if not (met := _sections_met(mesh, name, sections)):
+        return (
+            f"is not one straight side with Radiating(). Such sides are {listing(ports)}; "
+            "mesh.with_boundaries names others."
+        )
+    wider = [other for other, own in ports.items() if set(met) <= set(own)]
+    return (
+        "covers only part of a side with Radiating(), but modes belong to all of it, from one wall or corner to the "
+        f"next. {f'Use {wider[0]!r}' if wider else 'Name all of it with mesh.with_boundaries'}; the modes of all "
+        "guides that pass through it are counted together."
+    )
+
+
+def _sections_met(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " edges"]]) -> list[int]:
+    """Those that have an edge of that name, in order along the side; but none if they face different ways."""
     own = [index for index, edges in enumerate(sections) if np.isin(edges, mesh.boundaries[name]).any()]
     longest = np.array([sections[index][mesh.grid.lengths[sections[index]].argmax()] for index in own], int)
     normals, places = outward_normals(mesh.grid, longest), mesh.grid.vertices[mesh.grid.edges[longest]].mean(axis=1)
