@@ -7,6 +7,7 @@ from typing import Any
 
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
+from tvem_jax._support.tracing import refuse_tracer
 
 from .fields import Source
 from .law import Data, Law
@@ -25,6 +26,7 @@ class _WithData(Condition):
 
     def __post_init__(self) -> None:
         if not callable(self.data) and not isinstance(self.data, Source):
+            refuse_tracer(f"{type(self).__name__}: data", self.data)
             try:
                 checks.number("data", self.data)
             except InputError:

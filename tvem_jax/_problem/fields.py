@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from tvem_jax._support import checks
 from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
+from tvem_jax._support.tracing import untraced
 
 PointFunction = Callable[[Float[ndarray, "n 2"]], ArrayLike]
 
@@ -52,11 +53,13 @@ class SmoothField(Field):
 
 
 def values_of(field: Field, z: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:
-    return checked_samples("Field.value", field.value(as_xy(z.ravel())), z)
+    with untraced("A value in Field.value"):
+        return checked_samples("Field.value", field.value(as_xy(z.ravel())), z)
 
 
 def gradients_of(field: Field, z: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape 2"]:
-    return checked_samples("Field.gradient", field.gradient(as_xy(z.ravel())), z, (2,))
+    with untraced("A value in Field.gradient"):
+        return checked_samples("Field.gradient", field.gradient(as_xy(z.ravel())), z, (2,))
 
 
 def along(
@@ -68,11 +71,8 @@ def along(
 def checked_samples(name: str, result: Any, z: Complex[ndarray, "*shape"], tail: tuple[int, ...] = ()) -> ndarray:
     """What a user's function returned for the flattened points `z`, checked and shaped like them."""
     expected = (z.size, *tail)
-    try:
-        samples = np.asarray(result, dtype=complex) if result is not None else None
-    except (TypeError, ValueError):
-        samples = None
-    if samples is None:
+    samples = checks.as_array(f"What {name} returns", result, complex)
+    if result is None or samples.dtype != complex:
         raise InputError(f"{name} must return numbers of shape {expected}, got {checks.show(result)}.")
     if samples.shape not in (expected, ()):
         raise InputError(f"{name} returned shape {samples.shape} for {z.size} points; it must be {expected}.")
@@ -135,7 +135,7 @@ class PlaneWave:
         vector = 1j * checks.wave_number("k", k) * np.array([np.cos(self.angle), np.sin(self.angle)])
 
         def value(points: ArrayLike) -> Complex[ndarray, " n"]:
-            xy = np.asarray(points)
+            xy = checks.as_array("points", points)
             return self.amplitude * np.exp(xy[..., 0] * vector[0] + xy[..., 1] * vector[1])
 
         return SmoothField(value, lambda points: value(points)[..., None] * vector)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
+from tvem_jax._support.tracing import untraced
 
 from .fields import Field, PlaneWave, SmoothField, Source, along, checked_samples, gradients_of, in_medium, values_of
 
@@ -71,7 +72,8 @@ class Law:
         if not callable(self.data):
             return np.full(nodes.points.shape, self.data, complex)
         try:
-            result = self.data(as_xy(nodes.points.ravel()), as_xy(nodes.normals.ravel()))
+            with untraced(f"A value in {name}"):
+                result = self.data(as_xy(nodes.points.ravel()), as_xy(nodes.normals.ravel()))
         except TypeError as error:
             if error.__traceback__ and error.__traceback__.tb_next:  # raised inside the user's function
                 raise

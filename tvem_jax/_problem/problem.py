@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, listing, unknown_name, warn
+from tvem_jax._support.tracing import untraced
 from tvem_jax.mesh._geometry.named import NamedGrid
 from tvem_jax.mesh._mesh import Mesh, as_mesh, named_grid_of
 
@@ -89,8 +90,10 @@ class Problem:
         laws = tuple(map(law_of, conditions))
         if mesh.origin and any(law.periodic for law in laws):
             mesh = self._wrapped(mesh, names, laws)
-        k = distribution_of("k", self.k, mesh, checks.wave_number)
-        density = distribution_of("density", self.density, mesh, checks.passive)
+        with untraced("k"):
+            k = distribution_of("k", self.k, mesh, checks.wave_number)
+        with untraced("density"):
+            density = distribution_of("density", self.density, mesh, checks.passive)
         model = Model(mesh, k, density, laws, names, self.incident)
         object.__setattr__(self, "_model", model)
         if names is not None or mesh.screens:
@@ -154,12 +157,13 @@ class Problem:
         """
         vacuum = 2 * np.pi / checks.positive("wavelength", wavelength)
         density = materials.optical_density(materials.polarization("polarization", polarization), permittivity)
-        k = converted(
-            "permittivity",
-            permittivity,
-            named_grid_of(mesh),
-            lambda name, value: vacuum * materials.refractive_index(name, value),
-        )
+        with untraced("permittivity"):
+            k = converted(
+                "permittivity",
+                permittivity,
+                named_grid_of(mesh),
+                lambda name, value: vacuum * materials.refractive_index(name, value),
+            )
         return cls(mesh, k, boundary, density, incident, _physics=polarization)
 
     @classmethod
@@ -194,9 +198,13 @@ class Problem:
             1.832
         """
         omega = 2 * np.pi * checks.positive("frequency", frequency)
-        k = converted(
-            "sound_speed", sound_speed, named_grid_of(mesh), lambda name, value: omega * materials.slowness(name, value)
-        )
+        with untraced("sound_speed"):
+            k = converted(
+                "sound_speed",
+                sound_speed,
+                named_grid_of(mesh),
+                lambda name, value: omega * materials.slowness(name, value),
+            )
         return cls(mesh, k, boundary, density, incident, _physics="sound")
 
 

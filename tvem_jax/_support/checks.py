@@ -13,6 +13,7 @@ from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from .errors import InputError, unknown_name
+from .tracing import TracedError, is_from_tracer, refuse_tracer
 
 
 def show(value: object) -> str:
@@ -25,6 +26,7 @@ def show(value: object) -> str:
 def number(name: str, value: Any) -> complex:
     if type(value) in (int, float, np.float64) and abs(value) < 1e300:  # sweeps come here often
         return complex(value)
+    refuse_tracer(name, value)
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Complex) or not cmath.isfinite(value):
@@ -100,11 +102,18 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
     return value
 
 
-def real_array(name: str, value: Any) -> Float[ndarray, ...]:
+def as_array(name: str, value: Any, dtype: type | None = None) -> ndarray:
+    """`value` as an array; or one that holds just None, if it is ragged or not of that type."""
     try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
+        return np.asarray(value, dtype)
+    except (TypeError, ValueError) as error:
+        if is_from_tracer(error):
+            raise TracedError.about(name) from None
+        return np.asarray(None)
+
+
+def real_array(name: str, value: Any) -> Float[ndarray, ...]:
+    array = as_array(name, value)
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} must be an array of real numbers, got {show(value)}.")
     if not np.isfinite(array).all():

@@ -60,7 +60,8 @@ def checked_name(where: str, name: Any) -> str:
 
 def _values(name: str, values: Any) -> list[Any]:
     if hasattr(values, "__array__"):
-        values = np.asarray(values).tolist() if np.ndim(values) < 2 else list(np.asarray(values))
+        array = checks.as_array(f"axes[{name!r}]", values)
+        values = array.tolist() if array.ndim < 2 else list(array)
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
         raise InputError(f"axes[{name!r}] must be a list of one or more values, got {checks.show(values)}.")
     return [checks.whole("axes['degree']", value) for value in listed] if name == "degree" else listed

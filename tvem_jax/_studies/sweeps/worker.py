@@ -19,6 +19,7 @@ from tvem_jax._studies.operator import Operator, is_full, new_stopwatch, operato
 from tvem_jax._studies.tolerance.memory import Memory
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, collecting_warnings
+from tvem_jax._support.tracing import is_from_tracer, untraced
 from tvem_jax.mesh._geometry.named import NamedGrid
 
 from .grid import Point
@@ -145,6 +146,9 @@ class Worker:
 
 
 def _failure(point: Point, error: BaseException) -> Outcome:
+    if is_from_tracer(error):  # JAX would take the NaN of a failed point for a constant, with the derivative 0
+        with untraced("A value in build or measure"):
+            raise error
     return Outcome(point.number, None, f"{type(error).__name__}: {error}")
 
 
