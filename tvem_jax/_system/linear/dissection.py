@@ -12,14 +12,15 @@ import numpy as np
 from jaxtyping import Complex, Inexact, Int
 from numpy import ndarray
 
+from tvem_jax._spaces.bisection import stage_heights, tree_of
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._support.threads import parallel_map, serial_blas, worker_count
-from tvem_jax._system.blocks import Block, times, to_full
+from tvem_jax._system.blocks import Block, times, to_full, to_sparse
 from tvem_jax._system.system import System
 
+from .ordering import dissection_order, heights_of
 from .plan import Group, plan_of
 from .sparse import SparseLU
-from .tree import heights_of, tree_of
 
 _THREADED_WIDTH = 1000  # fronts from this size up are worth BLAS's own threads
 _POOLED_WORK = 3e6  # groups from this many multiplications up are worth ours
@@ -72,8 +73,12 @@ class Dissection:
         self._fronts, blocks = eliminated
         left = np.unique(np.concatenate([block.dofs.ravel() for block in blocks]))
         left = left[~system.fixed[left]]
+        assembled = to_full
+        if sum(len(block.cells) for block in blocks if block.cells[0] >= 0) > 2:  # patches along a narrow period
+            order = dissection_order(system)
+            assembled, left = to_sparse, order[np.isin(order, left)]
         with nullcontext() if len(left) > _THREADED_WIDTH else serial_blas():
-            self._rest = SparseLU(to_full(blocks, left, system.n_dofs), left, system.scales) if len(left) else None
+            self._rest = SparseLU(assembled(blocks, left, system.n_dofs), left, system.scales) if len(left) else None
 
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         for inner, outer, inverse, upper, lower in self._fronts:
@@ -98,9 +103,9 @@ def _plan(system: System, blocks: Sequence[Block]) -> list[list[Group]]:
         digest.update(block.cells.tobytes() + block.dofs.tobytes() + block.matrices.dtype.char.encode())
 
     def plan() -> list[list[Group]]:
-        tree = tree_of(system.space)
-        heights = heights_of(tree, system.blocks, system.n_dofs)[0]
-        return plan_of(tree, blocks, heights, system.fixed, to_root=len(blocks) < len(system.blocks))
+        tree = tree_of(system.space.grid, system.space.waves)
+        stages = stage_heights(tree, system.space.sides, to_root=len(blocks) < len(system.blocks))
+        return plan_of(tree, blocks, heights_of(tree, system), system.fixed, stages)
 
     return system.space.grid.latest("elimination plan", digest.digest(), plan)
 

@@ -9,11 +9,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy import ndarray
 
+from tvem_jax._spaces.bisection import Tree
 from tvem_jax._support.ragged import offsets_of, padded_ranges, unroll
 from tvem_jax._support.threads import worker_count
 from tvem_jax._system.blocks import Block
-
-from .tree import Tree
 
 _GROUP_ENTRIES = 2**19  # the fronts of a group should stay in cache
 _NEGLIGIBLE_WORK = 2e6  # below this, the interpreter costs more than padding does
@@ -49,27 +48,18 @@ def plan_of(
     blocks: Sequence[Block],
     heights: Int[ndarray, " dofs+1"],
     fixed: Bool[ndarray, " dofs+1"],
-    *,
-    to_root: bool,
+    stage_heights: Sequence[int],
 ) -> list[list[Group]]:
-    """Stages from the leaves up. Each takes its inflow from the groups of the stage before, or from `blocks`.
-
-    Two patches are left; or one, with `to_root`, for when some unknowns stay for other reasons.
-    """
+    """Stages from the leaves up. Each takes its inflow from the groups of the stage before, or from `blocks`."""
     sources = [
         _Source(np.where(fixed[block.dofs], -1, block.dofs), tree.leaves[block.cells], np.iscomplexobj(block.matrices))
         for block in blocks
     ]
     stages = []
-    for height in _stage_heights(tree.depth if to_root else max(tree.depth - 1, 0)):
+    for height in stage_heights:
         stages.append(_stage(sources, heights, height, 1 << (tree.depth - height)))
         sources = [_Source(group.outer, group.leaves, group.is_complex) for group in stages[-1]]
     return stages
-
-
-def _stage_heights(last: int) -> list[int]:
-    """Four patches at a time while copying dominates, and then two, which saves arithmetic."""
-    return [height for height in range(last + 1) if height != 1 or last == 1]
 
 
 def _stage(sources: list[_Source], heights: Int[ndarray, " dofs+1"], height: int, n_patches: int) -> list[Group]:
@@ -90,7 +80,8 @@ def _stage(sources: list[_Source], heights: Int[ndarray, " dofs+1"], height: int
     is_complex = np.zeros(n_patches, bool)
     for source in sources:
         is_complex[source.leaves >> height] |= source.is_complex
-    members = _like_sized(counts[:, :2].sum(axis=1), is_complex)
+    occupied = np.flatnonzero(counts.any(axis=1))
+    members = [occupied[own] for own in _like_sized(counts[occupied, :2].sum(axis=1), is_complex[occupied])]
     group_of, front_of = np.empty((2, n_patches), dtype=int)
     shifts = np.zeros((n_patches, 3), dtype=int)
     groups, dofs = [], np.append(dofs, -1)

@@ -15,8 +15,8 @@ from tvem_jax._system.blocks import multiply, to_sparse
 from tvem_jax._system.system import System
 
 from .dissection import Dissection, Eliminated
+from .ordering import dissection_order
 from .sparse import SparseLU
-from .tree import heights_of, tree_of
 
 # Backward errors, in the norm that makes the matrix's entries of size 1.
 _ROUNDING = 2e-16
@@ -144,9 +144,7 @@ def _norms(weights: Float[ndarray, "dofs+1 1"], vectors: Complex[ndarray, "dofs+
 
 def _whole_lu(system: System) -> Factors:
     """The sparse LU of the whole matrix, in the nested dissection order."""
-    heights, leaves = heights_of(tree_of(system.space), system.blocks, system.n_dofs)
-    order = np.lexsort((heights, leaves | ((1 << heights) - 1)))
-    if not len(order := order[~system.fixed[order]]):
+    if not len(order := dissection_order(system)):
         return Dissection(system, Eliminated([], system.blocks))
     try:
         return SparseLU(to_sparse(system.blocks, order, system.n_dofs), order, system.scales)
