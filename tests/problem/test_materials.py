@@ -151,7 +151,7 @@ def test_the_exponent_of_a_right_angle_is_its_closed_form(real, imaginary):
 @pytest.mark.parametrize(("solve", "degree"), [(tv.solve, None), (tv.solve, 8), (tv.reference.solve, 4)])
 def test_a_critical_corner_has_no_solution(solve, degree):
     permittivity = tv.Piecewise(1, (SQUARE, -2))
-    problem = tv.Problem.optical(cartesian(4), 3, permittivity, tv.Impedance(1), polarization="Hz")
+    problem = tv.Problem.optical(cartesian(4), 3, permittivity, tv.Impedance(1, -2j), polarization="Hz")
     with pytest.warns(tv.AccuracyWarning, match=r"no finite-energy solution.* 4 corners"):
         solve(problem, degree)
 

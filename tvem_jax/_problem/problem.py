@@ -20,6 +20,7 @@ from tvem_jax.mesh._mesh import Mesh, as_mesh, named_grid_of
 from . import materials
 from .conditions import Condition, law_of
 from .fields import GuidedMode, Incident
+from .gain import warn_of_gain
 from .law import Law
 from .media import Distribution, Piecewise, converted, distribution_of
 from .model import Model
@@ -98,6 +99,8 @@ class Problem:
         object.__setattr__(self, "_model", model)
         if names is not None or mesh.screens:
             _warn_if_transparent(mesh, model.condition_of_edges(mesh))
+        if self._physics:
+            warn_of_gain(model)
         if self.incident is not None and not isinstance(self.incident, Incident):
             raise InputError(
                 f"incident must be a PlaneWave, a PointSource, a GuidedMode or a Field, "
@@ -141,7 +144,7 @@ class Problem:
                 `{region: number}`, one number for each cell, or a `Piecewise`. Loss is Im ε > 0, and a metal has
                 Re ε < 0.
             boundary: One condition or `{name: condition}`, as for `Problem`. A perfect conductor is `Dirichlet()` for
-                Ez and `Neumann()` for Hz.
+                Ez and `Neumann()` for Hz. An `Impedance` that feeds power in gets a warning.
             polarization: `"Ez"` or `"Hz"`: the component that points out of the plane, which is the field solved for.
             incident: A `PlaneWave`, a `PointSource`, a `GuidedMode` or a `Field` of that component.
 
@@ -184,7 +187,8 @@ class Problem:
             frequency: In cycles per unit of time: hertz, if the mesh is in metres and speeds are in m/s.
             sound_speed: The speed c, as one number, `{region: number}`, one number for each cell, or a `Piecewise`.
                 A porous absorber has Im c < 0.
-            boundary: One condition or `{name: condition}`, as for `Problem`. A rigid wall is `Neumann()`.
+            boundary: One condition or `{name: condition}`, as for `Problem`. A rigid wall is `Neumann()`. An
+                `Impedance` that feeds power in gets a warning.
             density: The mass density ρ, in the same forms as `sound_speed`. A porous absorber has Im ρ > 0.
             incident: A `PlaneWave`, a `PointSource`, a `GuidedMode` or a `Field` of pressure.
 

@@ -67,7 +67,13 @@ def problem_of(case: Table, mesh: Mesh, *, driven: bool = True) -> tuple[Problem
     walls = np.concatenate([named.grid.boundary_edges, *(mesh.boundaries[name] for name in screens)])
     boundaries = _with_default("boundary", "boundary", conditions, mesh.boundaries, walls)
     k, density = ({name: medium[index] for name, medium in media.items()} for index in (0, 1))
-    return Problem(as_mesh(named.with_names(regions, boundaries)), k, conditions, density, incident), truth
+    mesh = as_mesh(named.with_names(regions, boundaries))
+    return Problem(mesh, k, conditions, density, incident, _physics=_physics(wave)), truth
+
+
+def _physics(wave: Table) -> str | None:
+    """A frequency without a polarization means sound. Bare wave numbers may stand for anything."""
+    return wave.get("polarization", materials.polarization, "sound" if "frequency" in wave else None)
 
 
 def _with_default(where: str, kind: str, given: Mapping[str, object], groups: Groups, everything: np.ndarray) -> Groups:
