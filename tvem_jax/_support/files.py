@@ -6,13 +6,14 @@ import os
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from .errors import InputError
 
 FilePath = str | os.PathLike[str]
 
+_DRAFT = ".draft-"
 _IN_USE = (5, 32)  # Windows's errors for a file that another program has open
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0)  # seconds
 
@@ -25,15 +26,32 @@ def replacing(path: FilePath, *, durable: bool = True) -> Iterator[Path]:
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
     if path.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder. Choose another name.")
-    draft = path.with_name(f".draft-{uuid.uuid4().hex[:12]}{path.suffix}")
+    draft = draft_beside(path)
     try:
-        yield draft
-        if durable:
-            with open(draft, "rb+") as file:
-                os.fsync(file.fileno())
-        rename(draft, path)
+        with writing(path):
+            yield draft
+            if durable:
+                with open(draft, "rb+") as file:
+                    os.fsync(file.fileno())
+            rename(draft, path)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # it is gone, or could not be made
+            draft.unlink()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make the system's errors name `path`. A full disk names no file, and a draft's name means nothing to the user."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is not None and _DRAFT not in str(error.filename):
+            raise
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+
+
+def draft_beside(path: Path) -> Path:
+    return path.with_name(f"{_DRAFT}{uuid.uuid4().hex[:12]}{path.suffix}")
 
 
 def rename(source: Path, target: Path) -> None:

@@ -1,8 +1,9 @@
-"""Decode text files as people really save them."""
+"""Decode text files as people really save them, and keep spreadsheets from running the text that we write."""
 
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterable
 
 from .errors import InputError, listing, warn
@@ -14,6 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+# A spreadsheet that splits at another mark than the comma ignores our quotes, so a cell may begin after any of them.
+_SIGNS = "[-=+@－＝＋＠]"
+_AFTER_MARK = r"(?:^|(?<=[;|\t\r\n]))", rf"""(?=['" ]*{_SIGNS})"""
+# One that splits at blanks cannot run a lone sign or a number, so "k = 2" and the label "top -1" stay as they are.
+_HARMLESS = rf"(?:{_SIGNS}|[-+][\d.]+(?:e[-+]?\d+)?[),:]*)(?: |\Z)"
+_AFTER_BLANK = "(?<= )", rf"""(?=['"]*(?!{_HARMLESS}){_SIGNS})"""
+_FORMULA = re.compile("|".join(before + after for before, after in (_AFTER_MARK, _AFTER_BLANK)))
+_GUARD = re.compile("|".join(f"{before}'{after}" for before, after in (_AFTER_MARK, _AFTER_BLANK)))
 
 
 def marked_encoding(content: bytes) -> str | None:
@@ -55,6 +65,16 @@ def warn_of_guessed(names: Iterable[str], source: str) -> None:
             f"The names in {source} are not UTF-8, and were read as Windows-1252: {listing(doubtful[:5])}. "
             "If they look wrong, save the file as UTF-8."
         )
+
+
+def without_formulas(text: str) -> str:
+    """With an apostrophe wherever a spreadsheet could see a formula begin."""
+    return _FORMULA.sub("'", text)
+
+
+def as_first_written(text: str) -> str:
+    """The inverse of `without_formulas`."""
+    return _GUARD.sub("", text)
 
 
 def _tidied(text: str) -> str:

@@ -14,7 +14,7 @@ from numpy import ndarray
 
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.files import existing_file
-from tvem_jax._support.text import decode_or_guess, warn_of_guessed
+from tvem_jax._support.text import as_first_written, decode_or_guess, warn_of_guessed
 
 MAX_PROBES = 1_000_000
 _MAX_BYTES = 100e6
@@ -121,7 +121,7 @@ def _probes(rows: list[Row], delimiter: str) -> Probes:
     names = [[*fields, ""][min(columns["name"], len(fields))] for _, fields in rows] if "name" in columns else None
     if names and names[-1].lower().rstrip(":") in _SUMMARIES:
         raise InputError(f"line {rows[-1][0]} ({names[-1]!r}) looks like a summary row; remove or rename it.")
-    return Probes(table[:, :2], names)
+    return Probes(table[:, :2], names and list(map(as_first_written, names)))
 
 
 def _is_units(row: Row, columns: dict[str, int]) -> bool:

@@ -7,7 +7,6 @@ import json
 import os
 import re
 import shutil
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,7 +17,7 @@ import numpy as np
 from numpy import ndarray
 
 from tvem_jax._support.errors import InputError, warn
-from tvem_jax._support.files import FilePath, rename
+from tvem_jax._support.files import FilePath, draft_beside, rename, writing
 from tvem_jax._version import __version__
 from tvem_jax.mesh._mesh import Mesh
 
@@ -35,7 +34,8 @@ def opened(kind: type[Store], path: FilePath, axes: Axes, options: str) -> Itera
     """The store, made if need be, and locked. The system lifts the lock when its process dies."""
     path = Path(os.path.realpath(path))  # a link must lead to the new store, not be replaced by it
     if not os.path.lexists(path) or (path.is_dir() and not any(path.iterdir())):
-        _create(kind, path, axes, options)
+        with writing(path):
+            _create(kind, path, axes, options)
     kind(path, axes).check(options)  # before the lock file could land in someone else's folder
     lock = filelock.FileLock(path / ".lock", timeout=0)
     try:
@@ -51,7 +51,7 @@ def opened(kind: type[Store], path: FilePath, axes: Axes, options: str) -> Itera
 
 
 def _create(kind: type[Store], path: Path, axes: Axes, options: str) -> None:
-    draft = path.with_name(f".draft-{uuid.uuid4().hex[:12]}")
+    draft = draft_beside(path)
     try:
         draft.mkdir(parents=True)
     except (NotADirectoryError, FileExistsError):

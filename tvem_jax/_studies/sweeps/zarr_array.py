@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from tvem_jax._support.files import replacing
+from tvem_jax._support.files import replacing, writing
 
 from .results import blank
 
@@ -64,7 +64,7 @@ class ZarrArray:
         offset = 0
         for index, length in zip(inside, self.chunks, strict=False):
             offset = offset * length + index
-        with open(path, "r+b") as file:
+        with writing(path), open(path, "r+b") as file:
             file.seek(offset * len(content))
             file.write(content)
 
