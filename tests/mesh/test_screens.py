@@ -155,7 +155,7 @@ def test_a_mesh_remembers_its_screens():
 )
 def test_bad_screens_are_named(screens, message):
     with pytest.raises(tv.InputError, match=message):
-        tv.mesh.from_shapes(BOX, screens=screens)
+        tv.mesh.from_shapes(tv.Circle((0, 0), 2), screens=screens)
 
 
 def test_a_slit_through_the_very_middle_of_its_area_is_coarsened():

@@ -21,7 +21,8 @@ Check = Callable[[str, Any], Any]
 class Piecewise:
     """A medium that is drawn as shapes over any mesh. It may stand for `k`, `density` or a material.
 
-    The mesh need not follow the shapes, since `solve` divides the cells that they cut.
+    The mesh need not follow the shapes, since `solve` divides the cells that they cut. Shapes in other periods of a
+    periodic problem are wrapped in. One that lies outside the domain or is hidden gets a warning.
 
     Args:
         background: The value outside all shapes.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,11 +15,11 @@ from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._geometry.corners import Corner
 from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.named import NamedGrid
-from tvem_jax.mesh._geometry.opposites import opposites_among
 from tvem_jax.mesh._making.shapes import Outline, united
 
 if TYPE_CHECKING:
     from tvem_jax.mesh._making.cut import Pieces
+    from tvem_jax.mesh._making.redraw import Template
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,8 @@ class Shown(NamedTuple):
 def domain_of(model: Model, cut: str) -> Domain:
     mesh, media = _with_screens_opened(model), (model.k, model.density)
     cells = np.arange(mesh.n_cells)
+    if (origin := model.mesh.origin) and not model.periodic:
+        origin.sketch.report(origin.vanished, origin.told)
     if all(medium.outlines is None for medium in media):
         return Domain(mesh, model.k.values, model.density.values, cells)
     pieces = _pieces(model, mesh, tidy=cut == "split")
@@ -118,33 +121,52 @@ def _with_screens_opened(model: Model) -> NamedGrid:
 
 
 def _pieces(model: Model, mesh: NamedGrid, tidy: bool) -> Pieces:
-    from tvem_jax.mesh._making.cut import cut
     from tvem_jax.mesh._making.redraw import Template
+    from tvem_jax.mesh._making.vanished import warn_of_vanished
 
     layers = [medium.outlines or [] for medium in (model.k, model.density)]
-    if model.periodic:
-        layers = [_with_copies(layer, model, mesh) for layer in layers]
+    periodic = model.periodic_edges(mesh) if model.periodic else np.empty(0, int)
     # Cells must not merge across a jump in the medium that is given cell by cell.
     traits = np.zeros(mesh.n_cells, dtype=int)
     for medium in (model.k, model.density):
         if medium.outlines is None:
             traits = np.unique(medium.values, return_inverse=True)[1]
-    shapes = tuple(tuple(outline.key for outline in layer) for layer in layers)
-    key = ("cut", tidy, mesh.fingerprint, traits.tobytes(), shapes)
-    return mesh.grid.memo(key, lambda: cut(Template(mesh, traits), layers, tidy=tidy))
+    shapes = tuple(tuple((part.name, part.key) for own in layer for part in own.shapes) for layer in layers)
+    key = ("cut", tidy, mesh.fingerprint, traits.tobytes(), shapes, periodic.tobytes())
+    pieces, vanished = mesh.grid.memo(key, lambda: _cut(Template(mesh, traits), layers, periodic, tidy))
+    warn_of_vanished(vanished)
+    return pieces
 
 
-def _with_copies(outlines: list[Outline], model: Model, mesh: NamedGrid) -> list[Outline]:
+def _cut(
+    template: Template, layers: list[list[Outline]], periodic: Int[ndarray, " n"], tidy: bool
+) -> tuple[Pieces, list[str]]:
+    """Along the shapes and their periodic copies. Also returns the names of the shapes that do not show."""
+    from tvem_jax.mesh._making.cut import cut
+    from tvem_jax.mesh._making.vanished import seen_in_cells
+
+    images = [[_with_copies(outline, template.mesh.grid, periodic) for outline in layer] for layer in layers]
+    pieces, vanished = cut(template, [[union for union, _ in own] for own in images], tidy=tidy), []
+    for layer, own, covers in zip(layers, images, pieces.covers.T, strict=True):
+        for index, (outline, (_, parts)) in enumerate(zip(layer, own, strict=True)):
+            cells = np.flatnonzero(covers == index)
+            if outline.sources or not len(cells):
+                seen = seen_in_cells(parts, pieces.mesh.grid, cells)
+                vanished += [shape.name for shape in outline.shapes if shape.name not in seen]
+    return pieces, list(dict.fromkeys(vanished))
+
+
+def _with_copies(outline: Outline, grid: Grid, periodic: Int[ndarray, " n"]) -> tuple[Outline, Sequence[Outline]]:
+    """What to cut along, and every image of each of its shapes."""
     import shapely
 
-    from tvem_jax.mesh._making.copies import Side, with_copies
+    from tvem_jax.mesh._making.copies import images_of, sides_among
 
-    grid = mesh.grid
-    opposites = opposites_among(grid, model.periodic_edges(mesh))
-    sides = [Side(grid.vertices[grid.edges[first]], shift) for first, _, shift in opposites]
+    if not len(periodic):
+        return outline, outline.shapes
     cell = grid.memo("union", lambda: shapely.union_all(shapely.make_valid(grid.polygons)))
-    wholes = (with_copies(outline.parts, cell, sides) for outline in outlines)
-    return [united(own) if len(own) > len(old.parts) else old for old, own in zip(outlines, wholes, strict=True)]
+    originals, added, spare = images_of(outline.shapes, cell, sides_among(grid, periodic))
+    return united(originals + added) if added else outline, originals + added + spare
 
 
 def _blend(values: Num[ndarray, " pieces"], parents: Int[ndarray, " pieces"], rule: str) -> Num[ndarray, " cells"]:

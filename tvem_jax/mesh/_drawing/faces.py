@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.ragged import offsets_of, successors
-from tvem_jax.mesh._geometry.segments import points_near
+from tvem_jax.mesh._geometry.named import NO_POINTS
+from tvem_jax.mesh._geometry.segments import points_near, points_within
 from tvem_jax.mesh._geometry.weld import fuse_close
 
 from .carriers import carriers_of
@@ -30,6 +31,7 @@ from .strokes import Stroke, chords_of, segments_of
 
 PointFunction = Callable[[Complex[ndarray, " n"]], Float[ndarray, " n"]]
 NO_DIVIDERS = np.empty((0, 2), complex)
+ROUNDING = 1e-13  # of the largest coordinate, within which points count as one
 
 
 @dataclass
@@ -37,7 +39,8 @@ class Drawing:
     """`label` maps points, given the final strokes, to what lies there: -1 outside the domain.
 
     The first `settled` strokes come from a mesh: they do not cross, and no cells merge across them.
-    Faces with less area than `least_area` are merged, and those wider than `widest` are halved.
+    Faces with less area than `least_area` are merged, and those wider than `widest` are halved. Where one of the
+    `pins` lies on a stroke, it is a vertex of the cells.
     """
 
     strokes: list[Stroke]
@@ -46,11 +49,19 @@ class Drawing:
     least_area: PointFunction | None = None
     widest: PointFunction | None = None
     settled: int = 0
+    pins: Complex[ndarray, " pins"] = field(default_factory=NO_POINTS.copy)
     tolerance: float = field(init=False)
 
     def __post_init__(self) -> None:
         frame = self.strokes[: self.settled or len(self.strokes)]
-        self.tolerance = 1e-13 * np.abs(np.concatenate([stroke.samples for stroke in frame])).max()
+        largest = np.abs(np.concatenate([stroke.samples for stroke in frame])).max()
+        self.tolerance = ROUNDING * max(largest, *(stroke.shift for stroke in self.strokes))
+
+    def pinned(self, points: Complex[ndarray, " n"]) -> Bool[ndarray, " n"]:
+        found = np.zeros(len(points), bool)
+        if len(self.pins):
+            found[points_within(self.pins, 4 * self.tolerance, points)[1]] = True
+        return found
 
 
 class Faces(NamedTuple):

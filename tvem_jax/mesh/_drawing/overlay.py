@@ -42,7 +42,7 @@ def overlay(drawing: Drawing) -> Overlay:
         areas, least_areas = shapely.area(faces.polygons[face]), drawing.least_area(faces.anchors)[faces.anchor[face]]
         loops, kept = merge_small(loops, faces.labels[face], areas, least_areas, walls, drawing.tolerance)
         face = face[kept]
-    cells = cells_of(loops, faces.labels[face], faces.strokes, drawing.tolerance)
+    cells = cells_of(loops, faces.labels[face], faces.strokes, drawing)
     return Overlay(cells, faces.anchors, faces.anchor[face], faces.strokes)
 
 

@@ -16,6 +16,7 @@ from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.paths import Paths
 from tvem_jax.mesh._geometry.slits import opened
 
+from .faces import Drawing
 from .loops import Loops
 from .strokes import Stroke
 
@@ -27,9 +28,9 @@ class Cells(NamedTuple):
     screens: dict[int, set[int]]  # the edges on the screens of each tag
 
 
-def cells_of(loops: Loops, labels: Int[ndarray, " loops"], strokes: list[Stroke], tolerance: float) -> Cells:
-    """One cell for each loop."""
-    closed, marks = _with_curves(loops, strokes, tolerance)
+def cells_of(loops: Loops, labels: Int[ndarray, " loops"], strokes: list[Stroke], drawing: Drawing) -> Cells:
+    """One cell for each loop. `strokes` are those of the drawing, with the chords that the loops follow."""
+    closed, marks = _with_curves(loops, strokes, drawing)
     legend = loops.carriers.legend
     grid, origins = opened(closed, closed.side_edge[np.array([own.boundary for own in legend])[marks]])
     marks, tags = marks[origins], np.full(grid.n_edges, -1)
@@ -57,11 +58,13 @@ def _check_whole(grid: Grid, tags: Int[ndarray, " edges"]) -> None:
         )
 
 
-def _with_curves(loops: Loops, strokes: list[Stroke], tolerance: float) -> tuple[Grid, Int[ndarray, " sides"]]:
+def _with_curves(loops: Loops, strokes: list[Stroke], drawing: Drawing) -> tuple[Grid, Int[ndarray, " sides"]]:
     """The grid, and the marks of each of its sides. A chain of links between needed vertices becomes an edge."""
-    paths, carriers = Paths([stroke.path for stroke in strokes]), loops.carriers
+    paths, carriers, tolerance = Paths([stroke.path for stroke in strokes]), loops.carriers, drawing.tolerance
     curved = paths.curved[carriers.stroke] & (carriers.stroke >= 0)
     needed = _needed_vertices(loops, curved, strokes, tolerance)[loops.corners]
+    if len(spare := (~needed & ~curved & (carriers.stroke >= 0)).nonzero()[0]):
+        needed[spare] = drawing.pinned(loops.vertices[loops.corners[spare]])
     first, offsets = needed.nonzero()[0], offsets_of(needed)[loops.offsets]
     corners, marks = loops.corners[first], carriers.marks[first, 0]
     if not (bent := curved[first].nonzero()[0]).size:
@@ -77,7 +80,7 @@ def _with_curves(loops: Loops, strokes: list[Stroke], tolerance: float) -> tuple
     ends = np.array([loops.corners[head], loops.corners[after]]).T
     ends, which = np.where(forward[:, None], ends, ends[:, ::-1])[model], carriers.stroke[head[model]]
     straight = np.array([corners, corners[successors(offsets)]]).T[~curved[first]]
-    sizes = np.array([np.abs(stroke.samples).max() if stroke.path else 0.0 for stroke in strokes])[which]
+    sizes = np.array([stroke.magnitude if stroke.path else 0.0 for stroke in strokes])[which]
     arcs = fit_arcs(paths, which, spans, sizes, _doubled(ends, straight, len(loops.vertices)))
 
     vertices, arc_ends = _with_arc_ends(loops, curved, arcs, ends, tolerance)

@@ -42,6 +42,7 @@ class Stroke:
     side: int = 0
     screen: bool = False
     sag: float = 0.0  # a bound on the distance between the curve and its chords
+    shift: float = 0.0  # how far it was moved, since it keeps the rounding of the place where it was drawn
 
     @classmethod
     def straight(cls, start: complex, end: complex, tag: int = 0, side: int = 0) -> Stroke:
@@ -53,7 +54,12 @@ class Stroke:
         return cls(centre + radius * _UNIT_CIRCLE, _CIRCLE_T, CirclePath(centre, radius), sag=sag)
 
     def tagged(self, tag: int, *, screen: bool = False) -> Stroke:
-        return Stroke(self.samples, self.t, self.path, tag, self.side, screen, self.sag)
+        return Stroke(self.samples, self.t, self.path, tag, self.side, screen, self.sag, self.shift)
+
+    @property
+    def magnitude(self) -> float:
+        """Of the numbers that its points were computed from."""
+        return float(np.abs(self.samples).max()) + self.shift
 
     def at(self, t: Float[ndarray, " n"]) -> Complex[ndarray, " n"]:
         return self.path(t) if self.path else self.samples[0] + t * (self.samples[-1] - self.samples[0])

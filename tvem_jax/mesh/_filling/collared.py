@@ -139,7 +139,7 @@ class _Stitcher:
         stops = sense * (2 * np.pi * laps + np.interp(rest, sense * (angles - angles[0]), stroke.t))
         stops[-1] = stops[0] + 2 * np.pi
         paths, count = Paths([lambda t: stroke.at(sense * t % (2 * np.pi))]), len(rays)
-        sizes = np.full(count, np.abs(stroke.samples).max())
+        sizes = np.full(count, stroke.magnitude)
         arcs = fit_arcs(paths, np.zeros(count, int), np.column_stack([stops[:-1], stops[1:]]), sizes, sizes < 0)
         vertices = list(map(self._new, arcs.ends[:, 0].tolist()))
         vertices.append(vertices[0])

@@ -150,7 +150,7 @@ def _circle_about(stroke: Stroke, largest: float) -> tuple[complex, float] | Non
     samples = stroke.samples
     if stroke.path is None or samples[0] != samples[-1] or np.abs(samples - samples[0]).max() > 2 * largest:
         return None
-    if not (pebble := pebble_through(stroke.path(PARAMETERS), float(np.spacing(np.abs(samples).max())))):
+    if not (pebble := pebble_through(stroke.path(PARAMETERS), float(np.spacing(stroke.magnitude)))):
         return None
     leans = np.angle(np.diff(samples) / (samples[:-1] - pebble.centre))
     starlike = np.abs(leans - np.sign(leans[0]) * np.pi / 2).max() < _STEEPEST

@@ -29,14 +29,14 @@ def fill(drawing: Drawing, caps: Float[ndarray, " labels"], inclusions: Inclusio
     """Cells about as wide as the cap of their label, and smaller where corners and curves call for it."""
     network = network_of(drawing)
     check_cell_count("size", _least_count(network, caps), _MAX_CELLS)
-    nodes = Nodes(Trails(network, caps, inclusions.vertices), caps, inclusions.centres)
+    nodes = Nodes(Trails(network, caps, inclusions.vertices, drawing.pinned), caps, inclusions.centres)
     if graded := not drawing.settled:  # whoever coarsens a mesh wants few cells above all
         nodes.grade_corners()
     scatter(nodes, lambda points: drawing.label(points, network.strokes))
     triangles = triangulated(nodes)
     polygons = gathered(nodes, triangles, graded=graded)
     if triangles.sides.min() >= 0 and polygons.sound:
-        return cells_of(polygons.loops(), polygons.labels, network.strokes, drawing.tolerance)
+        return cells_of(polygons.loops(), polygons.labels, network.strokes, drawing)
 
     # Where lines nearly touch, the polygons only suggest dividers.
     def least_area(points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +40,14 @@ class Trails:
     A *joint* is where a trail passes from one stroke to another, and a *bend* is a joint that cells cannot do without.
     """
 
-    def __init__(self, network: Network, caps: Float[ndarray, " labels"], harmless: Complex[ndarray, " n"]) -> None:
-        """The `harmless` points are no corners."""
+    def __init__(
+        self,
+        network: Network,
+        caps: Float[ndarray, " labels"],
+        harmless: Complex[ndarray, " n"],
+        pinned: Callable[[Complex[ndarray, " m"]], Bool[ndarray, " m"]],
+    ) -> None:
+        """The `harmless` points are no corners. Joints that are `pinned` are bends, even in a straight line."""
         self.network, self._paths = network, Paths([stroke.path for stroke in network.strokes])
         self._starts = network.vertices[network.links[:, 0]]
         self.steps = network.vertices[network.links[:, 1]] - self._starts
@@ -55,7 +62,7 @@ class Trails:
         singular = network.links[sharp & (inward < np.pi / 2 - _STRAIGHT), 0]
         corners = np.union1d(singular, loose_ends)
         self.corners: Int[ndarray, " corners"] = corners[~np.isin(network.vertices[corners], harmless)]
-        self.joints, self._bends = self._joints_and_bends(before, turns)
+        self.joints, self._bends = self._joints_and_bends(before, turns, pinned)
         self._runs = self._run_bounds(sharp)
         # Each link takes half of the turn at either end.
         self._turns = np.abs(turns) * ~sharp / 2
@@ -65,12 +72,17 @@ class Trails:
         self._leniency = np.where((radii > 0) & (radii < _SMALL_ROD * self._caps), _ROD_TURN / _EDGE_TURN, 1)
 
     def _joints_and_bends(
-        self, before: Int[ndarray, " links"], turns: Float[ndarray, " links"]
+        self,
+        before: Int[ndarray, " links"],
+        turns: Float[ndarray, " links"],
+        pinned: Callable[[Complex[ndarray, " m"]], Bool[ndarray, " m"]],
     ) -> tuple[Int[ndarray, " joints"], Int[ndarray, " bends+1"]]:
         (stroke, t, _, _), leads = self.network.carriers, self.network.leads
         at_seam = np.abs(t[:, 0] - t[before, 1]) > np.abs(t[:, 1] - t[:, 0]) + 1e-6
         joints = leads | at_seam | (stroke != stroke[before])
         bends = leads | (joints & (self._curved | self._curved[before] | (np.abs(turns) > _STRAIGHT)))
+        if (in_line := joints & ~bends).any():
+            bends[in_line] = pinned(self._starts[in_line])
         return joints.nonzero()[0], np.append(bends.nonzero()[0], len(leads))
 
     def _run_bounds(self, sharp: Bool[ndarray, " links"]) -> Int[ndarray, " runs+1"]:

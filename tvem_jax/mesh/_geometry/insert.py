@@ -55,4 +55,4 @@ def renamed(mesh: NamedGrid, grid: Grid, origins: Int[ndarray, " sides"]) -> Nam
     parents = np.empty(grid.n_edges, dtype=int)
     parents[grid.side_edge] = mesh.grid.side_edge[origins]
     boundaries = {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.boundaries.items()}
-    return NamedGrid(grid, mesh.regions, boundaries, mesh.screens, mesh.drawn)
+    return mesh.on_grid(grid, mesh.regions, boundaries)

@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Complex, Int
 from numpy import ndarray
 
 from .grid import Grid
 
 Groups = Mapping[str, Int[ndarray, " members"]]
+NO_POINTS = np.empty(0, complex)
 
 
 class Origin(NamedTuple):
@@ -22,12 +23,15 @@ class Origin(NamedTuple):
     sketch: Any
     regions: Groups
     boundaries: Groups
+    vanished: frozenset[str]  # the names of the shapes that do not show in it
+    told: frozenset[str]  # those of them that no periodic side could bring in, of which the user has been warned
 
 
 class NamedGrid:
     """`regions` hold cells and `boundaries` hold edges. `screens` names the boundaries that were drawn as screens.
 
-    A `drawn` mesh comes from shapes, so nobody has chosen its cells, and the solver may join or cut them.
+    A `drawn` mesh comes from shapes, so nobody has chosen its cells, and the solver may join or cut them. Its `pins`
+    are the vertices of those shapes, which stay vertices even in the middle of a straight line.
     """
 
     def __init__(
@@ -39,7 +43,9 @@ class NamedGrid:
         drawn: bool = False,
         origin: Origin | None = None,
         traces: Any = None,
+        pins: Complex[ndarray, " pins"] = NO_POINTS,
     ) -> None:
+        self.pins = pins
         self.traces = traces  # the outlines of the shapes, kept only while a derivative is taken
         self.origin = origin  # kept if shapes reach out of the domain, since a periodic side would bring them back in
         self.grid, self.n_cells, self.screens, self.drawn = grid, grid.n_cells, frozenset(screens), drawn
@@ -47,15 +53,21 @@ class NamedGrid:
         self.boundaries = {name: read_only(edges) for name, edges in (boundaries or {}).items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NamedGrid, (self.grid, self.regions, self.boundaries, sorted(self.screens), self.drawn, self.origin)
+        names = self.regions, self.boundaries, sorted(self.screens)
+        return NamedGrid, (self.grid, *names, self.drawn, self.origin, None, self.pins)
 
     def with_names(self, regions: Groups | None = None, boundaries: Groups | None = None) -> NamedGrid:
         """With more names. One that is there already gets the new members."""
         regions, boundaries = {**self.regions, **(regions or {})}, {**self.boundaries, **(boundaries or {})}
-        return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn, self.origin, self.traces)
+        return NamedGrid(self.grid, regions, boundaries, self.screens, self.drawn, self.origin, self.traces, self.pins)
+
+    def on_grid(self, grid: Grid, regions: Groups, boundaries: Groups) -> NamedGrid:
+        """The same domain with other cells, which have these names."""
+        return NamedGrid(grid, regions, boundaries, self.screens, self.drawn, pins=self.pins)
 
     def traced(self, traces: Any) -> NamedGrid:
-        twin = NamedGrid(self.grid, self.regions, self.boundaries, self.screens, self.drawn, self.origin, traces)
+        twin = self.with_names()
+        twin.traces = traces
         twin.fingerprint = self.fingerprint  # a gradient compares one twin for each parameter
         return twin
 

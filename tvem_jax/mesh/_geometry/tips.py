@@ -81,7 +81,7 @@ def cut_tips(mesh: NamedGrid, stars: Sequence[Star], radii: Sequence[Float[ndarr
     edge_parents = cutter.edge_parents(grid)
     regions = {name: np.flatnonzero(np.isin(parents, members)) for name, members in mesh.regions.items()}
     boundaries = {name: np.flatnonzero(np.isin(edge_parents, members)) for name, members in mesh.boundaries.items()}
-    return Tips(NamedGrid(grid, regions, boundaries, mesh.screens, mesh.drawn), parents, cells)
+    return Tips(mesh.on_grid(grid, regions, boundaries), parents, cells)
 
 
 class _Cutter:

@@ -64,7 +64,9 @@ def with_bands(
         return _SLIVER * np.minimum(grid.areas[template.parents(points)], row_areas(points))
 
     strokes = template.strokes()
-    result = overlay(Drawing(strokes, np.concatenate(dividers), label, least_area, settled=len(strokes)))
+    result = overlay(
+        Drawing(strokes, np.concatenate(dividers), label, least_area, settled=len(strokes), pins=template.mesh.pins)
+    )
     return *template.named(result), result.cells.labels % 2 == 1
 
 

@@ -45,6 +45,7 @@ def cut(template: Template, layers: Sequence[Sequence[Outline]], *, tidy: bool) 
         kinds = template.label(points, strokes)
         return np.where(kinds < 0, -1, np.ravel_multi_index((kinds.clip(0), *digits), radices))
 
+    pins = np.concatenate([template.mesh.pins, *(outline.pins for outline in outlines)])
     curves = SizeField.near(outlines)
     result = overlay(
         Drawing(
@@ -54,7 +55,10 @@ def cut(template: Template, layers: Sequence[Sequence[Outline]], *, tidy: bool) 
             lambda points: tidy * _SLIVER * np.minimum(grid.areas[template.parents(points)], curves(points) ** 2),
             widest=curves.widest if tidy else None,
             settled=len(own),
+            pins=pins,
         )
     )
     covers = np.stack(np.unravel_index(result.cells.labels, radices)[1:], axis=1) - 1
-    return Pieces(*template.named(result), covers, result.cells.tags)
+    mesh, parents = template.named(result)
+    mesh.pins = pins
+    return Pieces(mesh, parents, covers, result.cells.tags)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._drawing.faces import NO_DIVIDERS, Drawing
 from tvem_jax.mesh._filling.fill import fill
-from tvem_jax.mesh._geometry.named import NamedGrid, Origin
+from tvem_jax.mesh._geometry.named import Groups, NamedGrid
 from tvem_jax.mesh._mesh import Mesh, as_mesh, named_grid_of
 
 from .primitives import Rectangle
@@ -22,6 +23,8 @@ from .redraw import Template
 from .shapes import Outline, outline_of, outlines_of, paths_of
 from .sketch import Sketch
 from .tape import running_tape
+
+_MARK = "\0"  # starts no name of a user's
 
 
 def from_shapes(
@@ -40,8 +43,12 @@ def from_shapes(
     problems, at any frequency. Cells are smaller by themselves where corners crowd and where curves are tight.
 
     A shape is a `Circle`, a `Rectangle`, a `Curve`, an (n, 2) array of vertices or a shapely polygon. Shapes may
-    touch, cross, nest and reach out of the domain. Across a `Periodic` side they come in again at the opposite one.
-    In `regions`, `holes` and `screens`, a name may stand for a list.
+    touch, cross, nest and reach out of the domain. Across a `Periodic` side they come in again at the opposite one,
+    from any number of periods away. In `regions`, `holes` and `screens`, a name may stand for a list. A shape that
+    lies outside the domain or is hidden gets a warning, or an error if nothing is left of its name.
+
+    The vertices of a polygon stay vertices, also in the middle of a straight side, so that `Mesh.with_boundaries` can
+    name the stretch between two of them. A polygon may reach its holes by cuts of no width, as in a GDS layout.
 
     Args:
         domain: The shape to mesh. Its outline is the boundary `outer`. The sides of a `Rectangle` are also `left`,
@@ -82,10 +89,7 @@ def _drawn(domain: Any, regions: Any, holes: Any, size: Any, screens: Any, corne
     paths, frame = _named("screens", screens, ["outer", *removed], paths_of), outline_of("domain", domain)
     box, levels = domain if isinstance(domain, Rectangle) else None, checks.whole("corner_levels", corner_levels)
     sketch = Sketch(frame, box, layers, removed, paths, dict(size) if isinstance(size, Mapping) else size, levels)
-    mesh = sketch.mesh()
-    if sketch.overhangs:
-        mesh.origin = Origin(sketch, mesh.regions, mesh.boundaries)
-    return mesh
+    return sketch.checked_mesh()
 
 
 def coarsen(mesh: Mesh, size: float) -> Mesh:
@@ -109,14 +113,32 @@ def coarsen(mesh: Mesh, size: float) -> Mesh:
         >>> print(coarse.areas[coarse.regions["glass"]].sum().round(12))
         2.0
     """
-    return as_mesh(refilled(Template(named_grid_of(mesh)), checks.positive("size", size))[0])
+    fine, size = named_grid_of(mesh), checks.positive("size", size)
+    if fine.origin is None:
+        return as_mesh(refilled(Template(fine), size)[0])
+    # A periodic problem may yet have to draw the shapes again, so the groups that they made go along.
+    marked = (
+        {_MARK + name: own for name, own in groups.items()} for groups in (fine.origin.regions, fine.origin.boundaries)
+    )
+    both = refilled(Template(fine.with_names(*marked)), size)[0]
+    (regions, first_regions), (boundaries, first_boundaries) = _unmarked(both.regions), _unmarked(both.boundaries)
+    coarse, sketch = both.on_grid(both.grid, regions, boundaries), replace(fine.origin.sketch, size=size, levels=0)
+    coarse.origin = fine.origin._replace(sketch=sketch, regions=first_regions, boundaries=first_boundaries)
+    return as_mesh(coarse)
+
+
+def _unmarked(groups: Groups) -> tuple[Groups, Groups]:
+    """Those without the mark, and those that had it."""
+    plain = {name: own for name, own in groups.items() if not name.startswith(_MARK)}
+    return plain, {name.removeprefix(_MARK): own for name, own in groups.items() if name not in plain}
 
 
 def refilled(template: Template, size: float) -> tuple[NamedGrid, Int[ndarray, " cells"]]:
     """With new cells between the same lines; and for each of them, an old cell of its kind."""
     strokes = template.strokes()
     models = np.unique(template.kinds, return_index=True)[1]
-    result = fill(Drawing(strokes, NO_DIVIDERS, template.label, settled=len(strokes)), np.full(len(models), size))
+    drawing = Drawing(strokes, NO_DIVIDERS, template.label, settled=len(strokes), pins=template.mesh.pins)
+    result = fill(drawing, np.full(len(models), size))
     return template.renamed(result, models[result.labels]), models[result.labels]
 
 

@@ -95,7 +95,7 @@ class Template:
         curves = {
             name: _heirs(result.tags, edges, self.mesh.grid.n_edges) for name, edges in self.mesh.boundaries.items()
         }
-        mesh = NamedGrid(result.grid, regions, curves, self.mesh.screens, self.mesh.drawn)
+        mesh = self.mesh.on_grid(result.grid, regions, curves)
         _check_kept(self.mesh, mesh)
         return mesh
 

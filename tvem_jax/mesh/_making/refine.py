@@ -69,7 +69,8 @@ def _refined(
 
     dividers = np.concatenate([dividers, *added])
     strokes = template.strokes()
-    return template.named(overlay(Drawing(strokes, dividers, template.label, least_area, settled=len(strokes))))
+    drawing = Drawing(strokes, dividers, template.label, least_area, settled=len(strokes), pins=template.mesh.pins)
+    return template.named(overlay(drawing))
 
 
 def _outside(lines: ndarray, zones: Sequence[shapely.Geometry]) -> Complex[ndarray, "dividers 2"]:

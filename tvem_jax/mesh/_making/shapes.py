@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from tvem_jax._support import checks
 from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._drawing.strokes import Stroke, segments_of, strokes_along
+from tvem_jax.mesh._geometry.named import NO_POINTS
 
 from .primitives import Circle, Curve, Rectangle, path_of, vertices_of
 
@@ -29,6 +30,10 @@ class Outline:
     strokes: tuple[Stroke, ...]
     polygon: Any
     members: tuple[Outline, ...] = ()
+    name: str = ""  # in messages, such as regions['rods'][2]
+    pins: Complex[ndarray, " pins"] = field(default_factory=NO_POINTS.copy)  # the vertices that the user has drawn
+    sources: tuple[Outline, ...] = ()  # the shapes that it is the union of
+    lost: bool = False  # whether its curves are gone from its strokes, since they could not be pickled
 
     @property
     def key(self) -> bytes:
@@ -37,6 +42,27 @@ class Outline:
     @property
     def parts(self) -> tuple[Outline, ...]:
         return self.members or (self,)
+
+    @property
+    def shapes(self) -> tuple[Outline, ...]:
+        """As the user has listed them."""
+        return self.sources or (self,)
+
+    @cached_property
+    def area(self) -> Any:
+        """`polygon`, also for a union that holds curves."""
+        import shapely
+
+        return shapely.union_all([part.polygon for part in self.members]) if self.members else self.polygon
+
+    @cached_property
+    def segments(self) -> Complex[ndarray, "straight 2"]:
+        return np.array([stroke.samples for stroke in self.strokes if not stroke.path], complex).reshape(-1, 2)
+
+    @cached_property
+    def sag(self) -> float:
+        """A bound on the distance between `polygon` and the true shape."""
+        return max((stroke.sag for stroke in self.strokes), default=0.0)
 
     @property
     def width(self) -> float:
@@ -55,24 +81,25 @@ def outline_of(name: str, shape: Any) -> Outline:
 
 
 def outlines_of(name: str, shapes: Any) -> list[Outline]:
-    return [_area(own, shape) for own, shape in listed(name, shapes)]
+    return [_named(own, _area(own, shape), shape) for own, shape in listed(name, shapes)]
 
 
 def paths_of(name: str, paths: Any) -> list[Outline]:
-    return [_path(own, path) for own, path in listed(name, paths)]
+    return [_named(own, _path(own, path), path) for own, path in listed(name, paths)]
 
 
 def united(outlines: Sequence[Outline]) -> Outline:
     import shapely
 
+    if len(outlines) == 1:
+        return outlines[0]
     parts = [outline for outline in outlines if outline.curved]
     if straight := [outline for outline in outlines if not outline.curved]:
         polygons = [outline.polygon for outline in straight]
         parts.append(straight[0] if len(straight) == 1 else _polygonal(shapely.union_all(polygons)))
-    if len(parts) == 1:
-        return parts[0]
     strokes = tuple(stroke for part in parts for stroke in part.strokes)
-    return Outline(strokes, None, tuple(parts))
+    union = parts[0] if len(parts) == 1 else Outline(strokes, None, tuple(parts))
+    return replace(union, pins=np.concatenate([outline.pins for outline in outlines]), sources=tuple(outlines))
 
 
 def chain_of(strokes: Sequence[Stroke]) -> Complex[ndarray, " samples"]:
@@ -95,6 +122,10 @@ def as_line(name: str, shape: Any) -> Any:
 
 def listed(name: str, shapes: Any) -> list[tuple[str, Any]]:
     """The shapes that `shapes` stands for, each with its name in messages. A list of vertices is one shape."""
+    import shapely
+
+    if isinstance(shapes, shapely.MultiPolygon | shapely.MultiLineString) and not shapes.is_empty:
+        return [(f"{name}.geoms[{index}]", part) for index, part in enumerate(shapely.get_parts(shapes))]
     if isinstance(shapes, ndarray) and shapes.ndim == 2 and shapes.size and shapes.dtype != object:
         return [(name, shapes)]
     if _is_sequence(shapes) and not len(shapes):
@@ -115,6 +146,12 @@ def _is_shape(value: Any) -> bool:
     if _is_sequence(value):
         return any(_is_sequence(entry) or _is_shape(entry) for entry in value)
     return isinstance(value, Circle | Curve | Rectangle | shapely.Geometry)
+
+
+def _named(name: str, outline: Outline, shape: Any) -> Outline:
+    """The ends of a Curve's strokes were found and not drawn, so they are no pins."""
+    pins = NO_POINTS if isinstance(shape, Circle | Curve) else outline.segments.ravel()
+    return Outline(outline.strokes, outline.polygon, name=name, pins=pins)
 
 
 def _area(name: str, shape: Any) -> Outline:
@@ -139,9 +176,11 @@ def _area(name: str, shape: Any) -> Outline:
                 f"{name} must be a Circle, a Rectangle, a Curve, a shapely polygon or at least 3 vertices, "
                 f"got {checks.show(shape)}."
             )
-        closed = [*vertices.tolist(), vertices[0]]
-        strokes = tuple(Stroke.straight(a, b) for a, b in pairwise(closed) if a != b)
-        return Outline(strokes, _checked_polygon(name, shapely.polygons(as_xy(np.array(closed)))))
+        shape = shapely.polygons(as_xy(np.append(vertices, vertices[0])))
+    if shape.geom_type == "Polygon" and not shape.is_valid:
+        from .keyholes import without_cuts
+
+        shape = without_cuts(shape) or shape
     return _polygonal(_checked_polygon(name, shape))
 
 
@@ -150,7 +189,7 @@ def _path(name: str, path: Any) -> Outline:
 
     if isinstance(path, Curve) and not path.closed:
         strokes = strokes_along(name, path_of(path), closed=False)
-    elif isinstance(path, Circle | Curve | Rectangle | shapely.Polygon | shapely.MultiPolygon):
+    elif isinstance(path, Circle | Curve | Rectangle | shapely.Polygon):
         strokes = _area(name, path).strokes
     elif isinstance(path, shapely.LineString | shapely.MultiLineString):
         checks.points(name, shapely.get_coordinates(path))
@@ -171,9 +210,7 @@ def _path(name: str, path: Any) -> Outline:
 
 
 def _polygonal(polygon: Any) -> Outline:
-    import shapely
-
-    return Outline(_straight_strokes(shapely.get_rings(shapely.get_parts(polygon))), polygon)
+    return Outline(_straight_strokes(polygon.boundary), polygon)
 
 
 def _straight_strokes(lines: Any) -> tuple[Stroke, ...]:
@@ -186,5 +223,9 @@ def _checked_polygon(name: str, polygon: Any) -> Any:
     if polygon.geom_type not in ("Polygon", "MultiPolygon") or polygon.is_empty:
         raise InputError(f"{name} must enclose an area, got {checks.show(polygon)}.")
     if not polygon.is_valid:
-        raise InputError(f"{name} is not a simple shape: {shapely.is_valid_reason(polygon)}.")
+        raise InputError(
+            f"{name} is not a simple shape: {shapely.is_valid_reason(polygon)}. Put its points in order along the "
+            "outline, or give its loops as a list of shapes. A polygon may have a cut of no width to a hole, and must "
+            "then run round the hole the other way. A slit that ends freely is a screen."
+        )
     return polygon

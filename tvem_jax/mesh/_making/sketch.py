@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from itertools import groupby
+from functools import cached_property, partial
+from itertools import compress, groupby
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,16 @@ from tvem_jax.mesh._drawing.tips import warn_of_leaks
 from tvem_jax.mesh._filling.collared import fill_with_collars
 from tvem_jax.mesh._geometry.corners import corners_of
 from tvem_jax.mesh._geometry.grid import Grid
-from tvem_jax.mesh._geometry.named import Groups, NamedGrid
+from tvem_jax.mesh._geometry.named import Groups, NamedGrid, Origin
 from tvem_jax.mesh._geometry.paths import CirclePath
+from tvem_jax.mesh._geometry.segments import points_within
 
+from .copies import touching
 from .covers import covers_of, depths_of
 from .primitives import Rectangle
 from .redraw import Template, is_all_named
 from .shapes import Outline, united
+from .vanished import FAULT, seen_in_cells, seen_on_edges, warn_of_vanished
 
 Shapes = dict[str, list[Outline]]
 
@@ -43,8 +47,7 @@ class Sketch:
     levels: int
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Users' functions may not be picklable, so a Curve keeps only its polygon."""
-        plain = self.changed(lambda parts: [Outline((), part.polygon) if _is_users(part) else part for part in parts])
+        plain = replace(self.changed(lambda parts: list(map(_picklable, parts))), frame=_picklable(self.frame))
         return Sketch, tuple(getattr(plain, part.name) for part in fields(self))
 
     def changed(self, change: Callable[[list[Outline]], list[Outline]]) -> Sketch:
@@ -57,21 +60,90 @@ class Sketch:
         return self.regions, self.holes, self.paths
 
     @property
-    def parts(self) -> list[Outline]:
-        return [part for shapes in self._all for own in shapes.values() for part in own]
+    def lists(self) -> list[list[Outline]]:
+        """The shapes under each name."""
+        return [own for shapes in self._all for own in shapes.values()]
 
     @property
-    def overhangs(self) -> bool:
-        """Whether a shape reaches out of a domain that could be periodic."""
-        return not (
-            self.frame.curved or shapely.covers(self.frame.polygon, [part.polygon for part in self.parts]).all()
+    def parts(self) -> list[Outline]:
+        return [part for own in self.lists for part in own]
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset(part.name for part in self.parts)
+
+    def checked_mesh(self) -> NamedGrid:
+        """The mesh, with a report of the shapes that do not show in it.
+
+        Only a problem knows which sides are periodic. So shapes that those could bring in are left to its `origin`.
+        """
+        mesh = self.mesh()
+        vanished, beyond = self.names - self.seen_in(mesh), self._beyond_sides()
+        # One that holds a disc as wide as the domain overlaps its own copies, whatever the period, and gets none.
+        reach = shapely.minimum_bounding_radius(self.frame.area)
+        told = vanished - {own.name for own in beyond if own.name in vanished and not _holds_disc(own, reach)}
+        self.report(told)
+        if beyond:
+            mesh.origin = Origin(self, mesh.regions, mesh.boundaries, vanished, told)
+        return mesh
+
+    def _beyond_sides(self) -> list[Outline]:
+        """The shapes that reach out of the domain, if it has opposite sides and so could be periodic."""
+        directions = np.sign(np.diff(self.frame.segments)[:, 0])
+        if not self.lists or not len(points_within(np.unique(directions.round(9)), 1e-6, -directions)[0]):
+            return []
+        shapely.prepare(self.frame.area)
+        return list(compress(self.parts, ~shapely.covers(self.frame.area, [part.polygon for part in self.parts])))
+
+    def seen_in(self, mesh: NamedGrid) -> set[str]:
+        """The names of the shapes that show in a mesh which has the groups that `mesh()` gives."""
+        seen, grid = set(), mesh.grid
+        for shapes, groups in zip(self._all, (mesh.regions, mesh.boundaries, mesh.boundaries), strict=True):
+            for name, parts in shapes.items():
+                names = {part.name for part in parts}
+                if (len(names) == 1 and len(groups[name])) or (parts and self._stand_alone(parts)):
+                    seen |= names
+                elif shapes is self.regions:
+                    seen |= seen_in_cells(parts, grid, groups[name])
+                else:
+                    room = partial(self._room_for_hole, name) if shapes is self.holes else list
+                    seen |= seen_on_edges(parts, grid, groups[name], room)
+        return seen
+
+    def _stand_alone(self, parts: list[Outline]) -> bool:
+        """Whether these lie within the domain and clear of all other shapes, which is quick to tell."""
+        polygons = [part.polygon for part in parts]
+        shapely.prepare(self.frame.area)
+        return (
+            self._boxes.query(polygons).shape[1] == len(parts)
+            and shapely.contains_properly(self.frame.area, polygons).all()
         )
 
+    @cached_property
+    def _boxes(self) -> shapely.STRtree:
+        return shapely.STRtree([part.polygon for part in self.parts])
+
+    def _room_for_hole(self, name: str) -> list[shapely.Geometry]:
+        others = [part.polygon for other, parts in self.holes.items() if other != name for part in parts]
+        return [self.frame.area.difference(shapely.union_all(others))]
+
+    def report(self, vanished: frozenset[str], told: frozenset[str] = frozenset()) -> None:
+        """Refuse a name of which nothing shows, and warn of the other `vanished` shapes that are not yet `told`."""
+        if not vanished:
+            return
+        for kind, shapes in zip(("regions", "holes", "screens"), self._all, strict=True):
+            for name, parts in shapes.items():
+                if all(part.name in vanished for part in parts):
+                    raise InputError(f"{kind}[{name!r}] {FAULT}. Move it, or leave it out.")
+        warn_of_vanished([part.name for part in self.parts if part.name in vanished and part.name not in told])
+
     def mesh(self) -> NamedGrid:
-        frame, paths, layers = self.frame, self.paths, _nested_last(self.regions)
-        removed = {name: united(parts) for name, parts in self.holes.items()}
+        """It has a group for each name, which is empty if none of its shapes shows."""
+        frame, near = self.frame, self.changed(lambda parts: touching(parts, self.frame.area))
+        paths, layers = near.paths, _nested_last(near.regions)
+        removed = {name: united(parts) for name, parts in near.holes.items() if parts}
         outlines = [frame, *removed.values(), *(outline for _, outline in layers)]
-        names = ["background", *dict.fromkeys(name for name, _ in layers)]
+        names = ["background", *dict.fromkeys([*(name for name, _ in layers), *self.regions])]
         region_of_cover = np.array([*(names.index(name) for name, _ in layers), 0])
         caps = _caps(self.size, names, frame)
         stacks = [[frame], list(removed.values()), [outline for _, outline in layers]]
@@ -83,23 +155,18 @@ class Sketch:
         strokes = [stroke.tagged(tag) for tag, outline in enumerate(outlines) for stroke in outline.strokes]
         for tag, own in enumerate(paths.values(), start=len(outlines)):
             strokes += [stroke.tagged(tag, screen=True) for path in own for stroke in path.strokes]
-        result = fill_with_collars(Drawing(strokes, NO_DIVIDERS, label), caps)
+        pins = np.unique(np.concatenate([part.pins for part in (frame, *near.parts)]))
+        result = fill_with_collars(Drawing(strokes, NO_DIVIDERS, label, pins=pins), caps)
         cells = {name: np.flatnonzero(result.labels == index) for index, name in enumerate(names)}
         edges = _boundaries(result, ["outer", *removed], dict(enumerate(paths, start=len(outlines))))
-        for kind, groups, given in (
-            ("regions", cells, names[1:]),
-            ("holes", edges, removed),
-            ("screens", edges, paths),
-        ):
-            for name in given:
-                if not len(groups[name]):
-                    raise InputError(f"{kind}[{name!r}] lies outside the domain, or other shapes hide it.")
+        edges |= {name: np.empty(0, int) for name in self.holes if name not in removed}
         if self.box:
-            edges |= {
-                name: side for name, side in _sides(result.grid, edges["outer"], self.box).items() if name not in edges
-            }
-        cells, edges = ({name: own for name, own in groups.items() if len(own)} for groups in (cells, edges))
-        mesh = NamedGrid(result.grid, cells, edges, paths, drawn=True)
+            sides = _sides(result.grid, edges["outer"], self.box)
+            edges |= {name: side for name, side in sides.items() if name not in edges and len(side)}
+        for groups, default in ((cells, "background"), (edges, "outer")):
+            if not len(groups[default]):
+                del groups[default]
+        mesh = NamedGrid(result.grid, cells, edges, paths, drawn=True, pins=pins)
         if not is_all_named(mesh):
             raise too_close("A part of the boundary belongs to neither the domain nor a hole")
         if paths:
@@ -107,8 +174,16 @@ class Sketch:
         return _graded(mesh, self.levels) if self.levels else mesh
 
 
-def _is_users(part: Outline) -> bool:
-    return any(stroke.path and not isinstance(stroke.path, CirclePath) for stroke in part.strokes)
+def _picklable(outline: Outline) -> Outline:
+    """Users' functions may not be, so a Curve keeps only its polygon and its straight strokes."""
+    if all(not stroke.path or isinstance(stroke.path, CirclePath) for stroke in outline.strokes):
+        return outline
+    straight = tuple(stroke for stroke in outline.strokes if not stroke.path)
+    return Outline(straight, outline.area, name=outline.name, lost=True)
+
+
+def _holds_disc(part: Outline, radius: float) -> bool:
+    return not part.polygon.buffer(-radius).is_empty
 
 
 def _graded(mesh: NamedGrid, levels: int) -> NamedGrid:
@@ -124,7 +199,7 @@ def _graded(mesh: NamedGrid, levels: int) -> NamedGrid:
 def _nested_last(regions: dict[str, list[Outline]]) -> list[tuple[str, Outline]]:
     """The shapes from the bottom up. Those under one name may lie at several depths, as the rings of a target do."""
     named = [(name, part) for name, parts in regions.items() for part in parts]
-    depths = depths_of([part for _, part in named]) if len(regions) > 1 else [0] * len(named)
+    depths = depths_of([part for _, part in named]) if len(regions) > 1 and named else [0] * len(named)
     stack = [(depth, *entry) for depth, entry in zip(depths, named, strict=True)]
     levels = groupby(sorted(stack, key=lambda entry: entry[0]), key=lambda entry: entry[:2])
     return [(name, united([part for *_, part in entries])) for (_, name), entries in levels]
@@ -134,7 +209,9 @@ def _boundaries(result: Cells, walls: list[str], screens: dict[int, str]) -> dic
     """The edges of each wall and screen, from their tags. Where a screen runs along a wall, the wall counts."""
     rim = result.grid.boundary_edges
     edges = {name: rim[result.tags[rim] == tag] for tag, name in enumerate(walls)}
-    return edges | {name: np.setdiff1d(list(result.screens.get(tag, ())), rim) for tag, name in screens.items()}
+    return edges | {
+        name: np.setdiff1d(np.fromiter(result.screens.get(tag, ()), int), rim) for tag, name in screens.items()
+    }
 
 
 def _sides(grid: Grid, outer: Int[ndarray, " n"], box: Rectangle) -> Groups:
