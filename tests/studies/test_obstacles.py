@@ -127,7 +127,9 @@ def test_the_scattering_cross_section_of_a_disc():
         (lambda: tv.mesh.from_shapes(RING[:-1]), 1, tv.Radiating(), "exactly circular"),
         (lambda: disc_mesh(hole=True), 1, {"outer": tv.Absorbing(), "disc": tv.Radiating()}, "with the domain inside"),
         (
-            lambda: disc_mesh().with_boundaries(top=lambda x: x[:, 1] > 0, rest=lambda x: x[:, 1] <= 0),
+            lambda: disc_mesh().with_boundaries(
+                top=lambda x: np.arange(len(x)) < 5, rest=lambda x: np.arange(len(x)) >= 5
+            ),
             1,
             {"top": tv.Radiating(), "rest": tv.Neumann()},
             "one whole circle",

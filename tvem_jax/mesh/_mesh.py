@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
@@ -18,6 +18,7 @@ from tvem_jax._support.errors import InputError
 
 from ._geometry.named import Groups, NamedGrid, read_only
 from ._geometry.validate import checked_grid
+from ._stretches import warn_of_loose_ends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -155,15 +156,16 @@ class Mesh:
             ['water', 'air']
         """
         inside = self._grid.inner_points
-        added = {name: _select(name, test, inside, "cell") for name, test in predicates.items()}
+        added = {name: np.flatnonzero(_select(name, test, inside, "cell")) for name, test in predicates.items()}
         return as_mesh(self._named.with_names(regions=added))
 
     def with_boundaries(self, /, **predicates: Predicate) -> Mesh:
         """Name parts of the boundary, so that they can be given a condition.
 
         Args:
-            **predicates: For each new name, a function from (n, 2) points to n booleans. It sees the midpoint of every
-                boundary edge.
+            **predicates: For each new name, a function from (n, 2) points to n booleans. It takes or leaves each
+                boundary edge by its midpoint. If it describes a stretch that ends within an edge, there is a warning:
+                draw a vertex there.
 
         Returns:
             A copy of the mesh with these boundaries added.
@@ -175,7 +177,11 @@ class Mesh:
         """
         edges = self._grid.boundary_edges
         middles = self._grid.trace(edges, np.zeros(1))[0][:, 0]
-        added = {name: edges[_select(name, test, middles, "edge")] for name, test in predicates.items()}
+        added = {}
+        for name, test in predicates.items():
+            chosen = _select(name, test, middles, "edge")
+            warn_of_loose_ends(name, partial(_answers, name, test, "edge"), self._grid, chosen)
+            added[name] = edges[chosen]
         return as_mesh(self._named.with_names(boundaries=added))
 
     def plot(self, values: ArrayLike | None = None, *, ax: Axes | None = None, label: str = "") -> Axes:
@@ -220,7 +226,13 @@ def as_mesh(named: NamedGrid) -> Mesh:
     return mesh
 
 
-def _select(name: str, test: Predicate, points: Complex[ndarray, " n"], kind: str) -> Int[ndarray, " chosen"]:
+def _select(name: str, test: Predicate, points: Complex[ndarray, " n"], kind: str) -> Bool[ndarray, " n"]:
+    if not (chosen := _answers(name, test, kind, points)).any():
+        raise InputError(f"{name} selects no {kind}; check the predicate against the mesh's coordinates.")
+    return chosen
+
+
+def _answers(name: str, test: Predicate, kind: str, points: Complex[ndarray, " n"]) -> Bool[ndarray, " n"]:
     if not callable(test):
         raise InputError(f"{name} must be a function of (n, 2) points, got {checks.show(test)}.")
     chosen = np.asarray(test(checks.as_xy(points)))
@@ -229,6 +241,4 @@ def _select(name: str, test: Predicate, points: Complex[ndarray, " n"], kind: st
             f"{name} must return {len(points)} booleans, one for each {kind}, "
             f"but returned {chosen.dtype} of shape {chosen.shape}."
         )
-    if not chosen.any():
-        raise InputError(f"{name} selects no {kind}; check the predicate against the mesh's coordinates.")
-    return np.flatnonzero(chosen)
+    return chosen
