@@ -32,7 +32,7 @@ def test_the_metal_grating_has_its_published_efficiencies():
     )
     u = tv.solve(metal_grating("Ez"), tol=1e-5)
     assert u.orders("top").efficiency.sel(order=-1) == pytest.approx(0.7342789, abs=5e-8)
-    assert u.orders("bottom").order.size == 0
+    assert u.orders("bottom").order.values.tolist() == [0]
     incident = 2 * np.pi * np.sin(np.radians(60))
     assert total_efficiency(u, "top") - u.flux("metal") / incident == pytest.approx(1, abs=1e-5)
 

@@ -35,6 +35,10 @@ class Stack:
         return limits
 
     @property
+    def lossy(self) -> bool:
+        return any(part.imag.any() for part in (self.k**2, self.densities, self.impedances))
+
+    @property
     def key(self) -> bytes:
         """Equal for stacks that have the same modes."""
         parts = self.bounds, self.k, self.densities, self.endless, self.soft, self.impedances

@@ -12,33 +12,60 @@ from numpy import ndarray
 
 from tvem_jax._problem.fields import Field, along, gradients_of, values_of
 from tvem_jax._problem.strata import Stack, lit
-from tvem_jax._spaces.sides.channels import channels_at
+from tvem_jax._spaces.sides.channels import Channel, channels_at
 from tvem_jax._spaces.sides.faces import faces_of
 from tvem_jax._spaces.sides.modes import Modes
-from tvem_jax._support.errors import InputError
+from tvem_jax._spaces.sides.planes import ReferencePlane
+from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._system.boundary.outlet import Leaving, Outlet
 from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.incident.poles import traces_of
 from tvem_jax._system.system import System
 from tvem_jax.mesh._geometry.named import NamedGrid
 
+from .amplitudes import Amplitudes, TotalField, referred, travelled
+
 if TYPE_CHECKING:
     import xarray
 
 _GRAZING = 1e-9  # radians, by which a direction along the layers is lifted into its half-space
 _AT_ONCE = 256  # directions
+_STEADY = 1e-12  # Im β over |β|, up to which an eigenvalue solver's rounding may pass for loss
 
 
 @dataclass(frozen=True, eq=False)
 class Outflow:
-    """Through one section: the propagating modes, and the field at the nodes of a quadrature rule."""
+    """Through one section: the listed modes, and the field at the nodes of a quadrature rule."""
 
     edges: Int[ndarray, " edges"]
     modes: Modes
-    amplitudes: Complex[ndarray, " modes"]  # at the section; NaN if they are not known
+    amplitudes: Complex[ndarray, " modes"] | Amplitudes  # at the reference plane; NaN if they are not known
     points: Complex[ndarray, " nodes"]
     weights: Inexact[ndarray, " nodes"]  # over the density
     traces: Complex[ndarray, "2 nodes"]  # the values and outward derivatives, without a source's free field
+
+    @property
+    def periodic(self) -> bool:
+        """Whether it is a grating's. Modes in one endless medium can only be orders."""
+        stack = self.modes.shapes.stack
+        return len(stack.k) == 1 and bool(stack.endless.all())
+
+    @property
+    def slab(self) -> bool:
+        return bool(self.modes.shapes.stack.endless.any()) and not self.periodic
+
+    @property
+    def fades(self) -> bool:
+        """Whether a mode's power changes along its way, by more than rounding."""
+        along = self.modes.shapes.along
+        return bool((np.abs(along.imag) > _STEADY * np.abs(along)).any())
+
+    @property
+    def taken_at_side(self) -> bool:
+        """Whether its reference plane is the side itself, as it always is in files that older releases saved."""
+        modes, stack = self.modes, self.modes.shapes.stack
+        height = (stack.origin / stack.normal).real if self.periodic else 0.0
+        return np.array_equal(modes.delays, np.exp(1j * modes.shapes.along * height))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,18 +85,28 @@ class HalfSpace:
 class Beyond:
     outflows: Sequence[Outflow]
     half_spaces: Sequence[HalfSpace]  # none unless they account for all sides of an open box
-    incident_power: float  # NaN unless modes bring it
+    incident_power: float  # at the reference plane; NaN unless modes bring it
+
+    def channels(self, caller: str, mesh: NamedGrid, side: str, *, evanescent: bool) -> dict[int, Channel]:
+        sections, modes = [own.edges for own in self.outflows], [own.modes for own in self.outflows]
+        return channels_at(caller, side, mesh, sections, modes, evanescent=evanescent)
 
     def orders(self, mesh: NamedGrid, side: str) -> xarray.Dataset:
         import xarray
 
-        modes = [own.modes for own in self.outflows]
-        channels = channels_at("orders", side, mesh, [own.edges for own in self.outflows], modes)
-        amplitudes = np.array([self.outflows[index].amplitudes[mode] for index, mode in channels.values()], complex)
+        channels = self.channels("orders", mesh, side, evanescent=True)
+        rows = [(self.outflows[index], mode) for index, mode in channels.values()]
+        amplitudes = np.array([np.asarray(own.amplitudes)[mode] for own, mode in rows], complex)
         if np.isnan(amplitudes).any():
             raise InputError("orders cannot tell a guide's modes from an incident Field; send in GuidedMode(side).")
-        powers = np.array([modes[index].powers[mode] for index, mode in channels.values()]) * np.abs(amplitudes) ** 2
-        amplitudes /= np.array([modes[index].delays[mode] for index, mode in channels.values()], complex)
+        if (fading := [own for own in self.outflows if own.fades]) and all(own.taken_at_side for own in fading):
+            warn(
+                "orders: a side is lossy, and its powers are taken at the side itself, so they change with where the "
+                "mesh ends. Solve again if an older release saved this solution; else keep data off the side's walls.",
+                AccuracyWarning,
+            )
+        powers = np.array([own.modes.powers[mode] for own, mode in rows]) * np.abs(amplitudes) ** 2
+        amplitudes /= np.array([own.modes.delays[mode] for own, mode in rows], complex)
         columns = {"amplitude": amplitudes, "efficiency": powers / (self.incident_power or np.nan), "power": powers}
         variables = {name: ("order", column) for name, column in columns.items()}
         return xarray.Dataset(variables, {"order": np.array(list(channels), int)})
@@ -121,30 +158,42 @@ class Beyond:
         return total
 
 
-def beyond_of(system: System, incoming: Incoming | None, leaving: Sequence[Leaving]) -> Beyond:
-    outflows, power = [], incoming.arrival.power if incoming and incoming.arrival else np.nan
-    given = incoming.source if incoming and isinstance(incoming.source, Field) else None
-    for outlet, (panels, traces, amplitudes, _) in zip(system.boundary.sides.outlets, leaving, strict=True):
-        own = outlet.modes.propagating
-        modes, amplitudes = outlet.modes.only(own), amplitudes[own]
-        if given and outlet.section.closed:
-            outgoing, arriving = _both_ways(outlet, given)
-            amplitudes, power = amplitudes + outgoing, np.nansum([power, modes.powers @ np.abs(arriving) ** 2])
-        elif given:
-            amplitudes = amplitudes * np.nan
+def beyond_of(
+    system: System,
+    incoming: Incoming | None,
+    leaving: Sequence[Leaving],
+    planes: Sequence[ReferencePlane],
+    field: TotalField,
+) -> Beyond:
+    outflows, powers = [], []
+    for outlet, plane, (panels, traces, scattered, _) in zip(
+        system.boundary.sides.outlets, planes, leaving, strict=True
+    ):
+        modes = outlet.modes.only(listed := plane.among(outlet.modes))
+        traffic = _of_background(outlet, listed, incoming)
+        traffic[0] += scattered[listed]
+        powers.append(modes.powers @ np.abs(traffic[1] * travelled(modes, plane.depth)) ** 2)
         if incoming:
             traces = traces + traces_of(incoming.lifted, panels) - traces_of(incoming.radiated, panels)
         weights = (panels.weights / panels.density[:, None]).ravel()
-        outflows.append(Outflow(panels.edges, modes, amplitudes, panels.points.ravel(), weights, traces.reshape(2, -1)))
-    return Beyond(outflows, _half_spaces(system), float(power))
+        nodes = panels.points.ravel(), weights, traces.reshape(2, -1)
+        outflows.append(Outflow(panels.edges, referred(modes, plane), Amplitudes(plane, modes, traffic, field), *nodes))
+    return Beyond(outflows, _half_spaces(system), float(np.nansum(powers)) or np.nan)
 
 
-def _both_ways(outlet: Outlet, field: Field) -> Complex[ndarray, "2 modes"]:
-    """The amplitudes of the propagating modes in a field that go out, and that come in."""
-    panels, own = outlet.tested.panels, outlet.modes.propagating
-    traces = values_of(field, panels.points), along(gradients_of(field, panels.points), panels.normals)
-    values, slopes = (np.einsum("pm,pmw->w", outlet.moments(trace), outlet.analysis[..., own]) for trace in traces)
-    return (values + np.array([[1], [-1]]) * slopes / (1j * outlet.modes.shapes.along[own])) / 2
+def _of_background(
+    outlet: Outlet, listed: Int[ndarray, " modes"], incoming: Incoming | None
+) -> Complex[ndarray, "2 modes"]:
+    """The amplitudes at the section of the listed modes in the incident field: those going out, and coming in."""
+    amplitudes = np.zeros((2, len(listed)), complex)
+    if incoming and isinstance(incoming.source, Field):
+        if not outlet.section.closed:
+            return amplitudes * np.nan
+        values, slopes = outlet.shares_of(incoming.source)[:, listed]
+        return (values + np.array([[1], [-1]]) * slopes / (1j * outlet.modes.shapes.along[listed])) / 2
+    if incoming and incoming.arrival and (entry := incoming.arrival.entry) and entry.channel.section == outlet.index:
+        amplitudes[1, listed == entry.channel.mode] = entry.amplitude
+    return amplitudes
 
 
 def _half_spaces(system: System) -> list[HalfSpace]:

@@ -12,6 +12,7 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._system.linear.duals import Duals
 from tvem_jax._system.system import Loads, System
+from tvem_jax.mesh._geometry.locate import locate_probes
 
 from .beyond import beyond_of
 from .estimate import estimate_of
@@ -44,7 +45,12 @@ def results_of(
         leaving = boundary.sides.leaving(unknowns[:, column], incoming)
         outside = Outside(outgoing, leaving, space.sides.seams, turns)
         estimator = partial(estimate_of, expansion, model, outside, duals, unknowns[:, column], offsets)
-        beyond = beyond_of(system, incoming, leaving) if leaving else None
+        planes = boundary.sides.reference_planes(model)
+        beyond = beyond_of(system, incoming, leaving, planes, partial(_total, expansion)) if leaving else None
         lattice = space.sides.seams and lattice_of(space.grid, space.sides.seams, turns)
         results.append(Result(expansion, outgoing, statistics, estimator, beyond=beyond, lattice=lattice))
     return results
+
+
+def _total(expansion: Expansion, points: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
+    return expansion.total(locate_probes(expansion.domain.grid, points), points)[0]

@@ -5,7 +5,7 @@ A small particle changes the total field very little, so a small error in that f
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from .power import Power, cell_losses, lost_at, outflow
 # Fitted on discs of many sizes and materials, to make the models a few times the error.
 _ENERGY = 0.5
 _ROUNDING = 0.05
+_FADING = 10  # likewise on a lossy slab and a grating on silicon, in boxes up to 50 e-foldings deep
 
 _FADED = 30  # Im k times the radius, from which nothing reaches the radiating circle
 _DISTINCT = 0.01  # of a far field: the share of it that the error must be below, for it to be real
@@ -121,6 +122,26 @@ def _far(expansion: Expansion, outer: int, radius: float, strength: float, size:
     # What radiates has crossed the domain, where it is at most √(kR) weaker than its far field.
     gain, crossing = float(size / strength), np.sqrt(1 + abs(domain.k[outer]) * radius)
     return Output(np.zeros_like(quadratic), quadratic, gain, gain * crossing)
+
+
+def fading_output(
+    expansion: Expansion, beyond: Beyond, sections: Iterable[int], size: Callable[[], float]
+) -> Output | None:
+    """For the orders of some sections, at their reference planes. None without loss. `size` gives that of the field.
+
+    The incident wave fades on its way to its plane, and a slab's modes are extrapolated from the side to theirs.
+    """
+    if not any(own.fades for own in beyond.outflows):
+        return None
+    slabs = [own.modes for index in sections if (own := beyond.outflows[index]).slab]
+    gain = max((np.abs(own.delays).max(initial=1) for own in slabs), default=1.0)
+    if beyond.incident_power > 0:
+        gain *= size() * np.sqrt(
+            max(own.modes.powers.max(initial=0) for own in beyond.outflows) / beyond.incident_power
+        )
+    areas = expansion.domain.grid.areas
+    quadratic = np.full(len(areas), np.sqrt(_FADING * gain / areas.sum()) / (size() or 1))
+    return Output(np.zeros_like(quadratic), quadratic, float(gain)) if gain > _HARMLESS_GAIN else None
 
 
 def power_output(expansion: Expansion, power: Power, size: float) -> Output | None:

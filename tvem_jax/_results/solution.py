@@ -18,7 +18,7 @@ from tvem_jax.mesh._mesh import Mesh, as_mesh
 from .cross_sections import CrossSections, cross_sections_of
 from .export.tables import complex_columns, probe_columns, write_table
 from .integrals import Errors, errors_of
-from .outputs import power_output
+from .outputs import fading_output, power_output
 from .power import named_flux
 from .result import ABSORBING_CAVEAT, Result
 
@@ -249,7 +249,8 @@ class Solution:
         """What propagates out through a straight `Radiating` side: a grating's orders, or a guide's modes.
 
         A grating's order n has the wave number α + 2πn/L along the side, toward the right or upward, where α is the
-        incident wave's and L the period. A guide's modes are counted as for `GuidedMode`.
+        incident wave's and L the period. A guide's modes are counted as for `GuidedMode`. Under loss, order 0 is
+        always listed, and powers are taken where the uniform medium or guide begins, wherever the side lies.
 
         Args:
             side: The name of the boundary.
@@ -265,9 +266,13 @@ class Solution:
             >>> print(f"{u.orders('left').efficiency.sel(order=0).item():.3f}")  # the soft end reflects it all
             1.000
         """
-        if self._result.beyond is None:
+        if (beyond := self._result.beyond) is None:
             raise InputError("orders needs Radiating() on a straight side: of a grating, a duct or a slab guide.")
-        return self._result.beyond.orders(self._expansion.domain.mesh, side)
+        mesh = self._expansion.domain.mesh
+        sections = [channel.section for channel in beyond.channels("orders", mesh, side, evanescent=False).values()]
+        output = fading_output(self._expansion, beyond, sections, lambda: self._result.size)
+        self._result.vouch(f"The power of {side!r}, after loss on the long way between a side and the device,", output)
+        return beyond.orders(mesh, side)
 
     def flux(self, name: str, direction: ArrayLike | None = None) -> float:
         """The flow of power through a boundary, or out of a region.

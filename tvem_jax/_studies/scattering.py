@@ -6,11 +6,15 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Complex
+from numpy import ndarray
 
 from tvem_jax._problem.fields import GuidedMode
 from tvem_jax._problem.model import Model
 from tvem_jax._problem.problem import Problem, is_magnetic, model_of
 from tvem_jax._results.export.voltages import polarities, voltage_signs
+from tvem_jax._results.outputs import fading_output
+from tvem_jax._results.result import Result
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._spaces.options import Options
@@ -31,7 +35,9 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
     """How each mode that can come in is shared out among those that can leave. One factorisation serves them all.
 
     The modes are the propagating ones of all ducts, slab guides and gratings at the `Radiating` sides. Their amplitudes
-    are scaled so that their squared moduli are powers. So the matrix is unitary if nothing is absorbed or radiated.
+    are those of `Solution.orders`, times the root of β·∫ f²/ρ for the profile f. So a reciprocal device's matrix is
+    symmetric. In lossless ports the squared moduli are powers, and it is unitary if nothing is absorbed or radiated.
+    In a lossy medium, a grating's moduli are taken where that medium begins.
 
     Args:
         problem: A `Problem`. Its boundary data is left out, and so is its incident field, except that a `PlaneWave`
@@ -57,20 +63,31 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
     model, modes, polarity = _prepared(model_of(problem), checked)
     models = [replace(model, incident=mode) for mode in modes]
     results = adapt(models, checked)[1] if checked.degree is None else Factored(models[0], checked).solve(models)
-    columns = []
-    for result in results:
-        assert result.beyond is not None
-        sides = dict.fromkeys(mode.side for mode in modes)
-        orders = [result.beyond.orders(result.expansion.domain.mesh, side) for side in sides]
-        columns.append(
-            np.concatenate([np.sign(own.amplitude.values) * np.sqrt(np.abs(own.efficiency.values)) for own in orders])
-        )
+    sides = list(dict.fromkeys(mode.side for mode in modes))
+    columns = [_column(result, sides, place) for place, result in enumerate(results)]
     coordinates: dict[str, Any] = voltage_signs(polarity, is_magnetic(problem))
     for axis in ("outgoing", "incoming"):
         coordinates[axis] = [f"{mode.side} {mode.number}" for mode in modes]
         coordinates[f"{axis}_side"] = axis, [mode.side for mode in modes]
         coordinates[f"{axis}_order"] = axis, [mode.number for mode in modes]
     return xarray.DataArray(np.transpose(columns), coordinates, ("outgoing", "incoming"), name="S")
+
+
+def _column(result: Result, sides: list[str], incoming: int) -> Complex[ndarray, " modes"]:
+    """What the mode at the place `incoming` sends into all modes."""
+    beyond, mesh, rows = result.beyond, result.expansion.domain.mesh, []
+    assert beyond is not None
+    if result.lattice:
+        result.vouch("What reaches the grating", fading_output(result.expansion, beyond, [], lambda: result.size))
+    for side in sides:
+        for section, mode in beyond.channels("scattering_matrix", mesh, side, evanescent=False).values():
+            own = (outflow := beyond.outflows[section]).modes
+            # Of a grating's orders, only the phases are referred to (0, 0).
+            fading = abs(own.delays[mode]) if outflow.periodic else 1
+            amplitude = np.asarray(outflow.amplitudes)[mode] * (fading / own.delays[mode])
+            rows.append((amplitude, np.sqrt(own.shapes.along[mode] * own.norms[mode]), fading))
+    amplitudes, roots, fadings = np.transpose(rows)
+    return amplitudes * roots * (fadings[incoming] / roots[incoming])
 
 
 def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode], list[int]]:

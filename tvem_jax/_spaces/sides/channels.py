@@ -23,23 +23,34 @@ class Channel(NamedTuple):
 
 
 def channels_at(
-    caller: str, side: str, mesh: NamedGrid, sections: Sequence[Int[ndarray, " edges"]], modes: Sequence[Modes]
+    caller: str,
+    side: str,
+    mesh: NamedGrid,
+    sections: Sequence[Int[ndarray, " edges"]],
+    modes: Sequence[Modes],
+    *,
+    evanescent: bool = False,
 ) -> dict[int, Channel]:
-    """By number. Where walls divide a side, the modes of all parts are counted together, in descending order of β."""
+    """The propagating modes by number; with `evanescent`, all listed ones.
+
+    Where walls divide a side, the modes of all parts are counted together, in descending order of β.
+    """
     if not isinstance(side, str) or side not in mesh.boundaries:
         raise unknown_name(caller, "side", side, mesh.boundaries)
     if not (own := _sections_in(mesh, side, sections)):
         raise InputError(f"{caller}: {side!r} {_fault_of(mesh, side, sections)}")
-    channels = [Channel(index, mode) for index in own for mode in modes[index].propagating.tolist()]
+    channels = [
+        Channel(index, mode)
+        for index in own
+        for mode in (modes[index].listed if evanescent else modes[index].propagating).tolist()
+    ]
     if len(own) == 1:
         return {int(modes[index].numbers[mode]): Channel(index, mode) for index, mode in channels}
-    return dict(
-        enumerate(sorted(channels, key=lambda one: -round(_speed(modes, one) / _speed(modes, channels[0]), 10)))
-    )
-
-
-def _speed(modes: Sequence[Modes], channel: Channel) -> float:
-    return float(abs(modes[channel.section].shapes.along[channel.mode].real))
+    speeds = np.array([abs(modes[index].shapes.along[mode].real) for index, mode in channels])
+    # Those that do not propagate come last, so that the others keep their numbers.
+    last = [mode not in modes[index].propagating for index, mode in channels]
+    order = np.lexsort((-np.round(speeds / speeds.max(initial=1e-300), 10), last))
+    return {number: channels[place] for number, place in enumerate(order.tolist())}
 
 
 def _sections_in(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " edges"]]) -> list[int]:

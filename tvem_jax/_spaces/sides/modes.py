@@ -30,12 +30,17 @@ class Modes:
     shapes: Strata
     duals: Strata
     norms: Complex[ndarray, " modes"]
-    powers: Float[ndarray, " modes"]  # at the amplitude 1, and 0 unless the mode propagates
+    powers: Float[ndarray, " modes"]  # at the amplitude 1, and 0 unless the mode is listed
     delays: Complex[ndarray, " modes"]  # the amplitudes at the section over the users', which a grating has at (0, 0)
 
     @cached_property
-    def propagating(self) -> Int[ndarray, " n"]:
+    def listed(self) -> Int[ndarray, " n"]:
+        """Those that propagate; and under loss the number 0, which then carries power even if it does not."""
         return np.flatnonzero(self.powers)
+
+    @cached_property
+    def propagating(self) -> Int[ndarray, " n"]:
+        return self.listed[_propagates(self.shapes.along[self.listed])]
 
     def only(self, chosen: Int[ndarray, " n"]) -> Modes:
         shapes, duals = self.shapes.only(chosen), self.duals.only(chosen)
@@ -63,7 +68,8 @@ def orders_of(stack: Stack, alpha: complex, reach: float) -> Modes:
     shapes, duals = (Strata(stack, along, across, np.tile(row, (len(along), 1, 1))) for row in np.eye(2, dtype=complex))
     norms = np.full(len(along), period / stack.densities[0], complex)
     delays = _delays(stack, along * _propagates(along))
-    return Modes(numbers, shapes, duals, norms, (along * norms).real * _propagates(along), delays)
+    listed = _listed(along, numbers, stack.lossy or bool(alpha.imag))
+    return Modes(numbers, shapes, duals, norms, (along * norms).real * listed, delays)
 
 
 def modes_of(stack: Stack, reach: float) -> Modes:
@@ -71,7 +77,9 @@ def modes_of(stack: Stack, reach: float) -> Modes:
     if len(stack.k) == 1 and not stack.endless.any() and not stack.impedances.any():
         return _harmonics(stack, reach)
     shapes = profiles_of(stack, reach + np.pi * _SPARE_MODES / (stack.bounds[-1] - stack.bounds[0]))
-    if len(own := np.flatnonzero(_propagates(shapes.along))):
+    numbers = np.arange(len(shapes.along))
+    listed = _listed(shapes.along, numbers, stack.lossy)
+    if len(own := np.flatnonzero(listed)):
         factors = np.ones(len(shapes.along), complex)
         factors[own] = [1 / _height(shapes.only(own[place : place + 1])) for place in range(len(own))]
         shapes = shapes.scaled(factors)
@@ -79,8 +87,7 @@ def modes_of(stack: Stack, reach: float) -> Modes:
     # Where densities change sign, a mode may carry its power against its phase.
     backward = (np.abs(shapes.along.imag) <= UNDAMPED * shapes.along.real) & ((shapes.along * squares).real < 0)
     shapes = replace(shapes, along=np.where(backward, -shapes.along, shapes.along))
-    powers = (shapes.along * squares).real * _propagates(shapes.along)
-    return Modes(np.arange(len(norms)), shapes, shapes, norms, powers, np.ones_like(norms))
+    return Modes(numbers, shapes, shapes, norms, (shapes.along * squares).real * listed, np.ones_like(norms))
 
 
 def continued(modes: Modes, branch: Branch, periodic: bool) -> Modes:
@@ -112,6 +119,10 @@ def _propagates(along: Complex[ndarray, " modes"]) -> Bool[ndarray, " modes"]:
     return np.abs(along.real) > np.abs(along.imag)
 
 
+def _listed(along: Complex[ndarray, " modes"], numbers: Int[ndarray, " modes"], lossy: bool) -> Bool[ndarray, " modes"]:
+    return _propagates(along) | (lossy & (numbers == 0))
+
+
 def _harmonics(stack: Stack, reach: float) -> Modes:
     """Cosines from a hard wall, and sines from a soft one."""
     width, soft = stack.bounds[1] - stack.bounds[0], stack.soft
@@ -122,7 +133,8 @@ def _harmonics(stack: Stack, reach: float) -> Modes:
     amplitudes[across == 0] = 1, 0
     along, norms = _forward(stack.k[0], across), width / stack.densities[0] / np.where(across == 0, 1, 2 + 0j)
     shapes = Strata(stack, along, across[:, None], amplitudes[:, None])
-    return Modes(numbers, shapes, shapes, norms, (along * norms).real * _propagates(along), np.ones_like(norms))
+    powers = (along * norms).real * _listed(along, numbers, stack.lossy)
+    return Modes(numbers, shapes, shapes, norms, powers, np.ones_like(norms))
 
 
 def _height(mode: Strata) -> complex:

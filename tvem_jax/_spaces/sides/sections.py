@@ -19,7 +19,7 @@ from tvem_jax._support.ragged import real_if_possible
 from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.opposites import is_forward, outward_normals
 
-_ANGLE = 1e-5  # radians, by which a mesh from a file may be out of true
+OUT_OF_TRUE = 1e-5  # radians, by which a mesh from a file may be out of true
 _NOT_UNIFORM = "Move the side to where all that meets it is straight and at right angles to it, or use Absorbing()."
 
 
@@ -52,6 +52,11 @@ class Section:
     @property
     def uniform(self) -> bool:
         return len(self.layers) == 1
+
+    @property
+    def height(self) -> float:
+        """How far it lies from (0, 0), along its normal."""
+        return (self.origin / self.normal).real
 
     @property
     def middle(self) -> complex:
@@ -121,7 +126,7 @@ def _ends(grid: Grid, edges: Int[ndarray, " n"]) -> Int[ndarray, "2 n"]:
 
 
 def _slack(grid: Grid, edges: Int[ndarray, " n"]) -> Float[ndarray, " n"]:
-    return _ANGLE + 8 * grid.rounding / grid.lengths[edges]
+    return OUT_OF_TRUE + 8 * grid.rounding / grid.lengths[edges]
 
 
 def _section(setting: Setting, run: list[int], before: int, after: int) -> Section:

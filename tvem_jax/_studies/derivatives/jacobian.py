@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,14 @@ class Linearisation:
         """Cells of different `parts` count as different media."""
         self.model, self.operator, self.parts, self.outputs = model, operator, parts, outputs
         self.system = system = operator.system
-        self.probes = probes = outputs.probes
-        self.n_cells, self.cells = system.space.grid.n_cells, outputs.cells_in(system.space.grid)
+        self._planes = system.boundary.sides.reference_planes(model, parts)
+        # An order that has faded at its side follows from the field along a cut, whose points serve as more probes.
+        cuts = [
+            self._planes[index].cut.points for index in outputs.faded_sections(self._planes, system.space.domain.mesh)
+        ]
+        self.probes = probes = np.concatenate([outputs.probes, *cuts])
+        self.n_cells = system.space.grid.n_cells
+        self.cells = replace(outputs, probes=probes).cells_in(system.space.grid)
         self.loads = system.loads([model], [system.incoming(model, parts)])
         (self.result,), self.unknowns = operator.solve_loads([model], self.loads)
         self.lifted = np.zeros(self.n_cells, bool)
@@ -65,8 +72,11 @@ class Linearisation:
         if not self.outputs.distant and len(self.probes) <= max(_ADJOINT_PROBES, len(changes)):
             return explicit + self._by_adjoints(functionals, loads)
         tangents = self.operator.linear.solve(loads)[0]
-        distant = [self._distant_rates(*pair) for pair in zip(shifted, tangents.T, strict=True)]
-        return np.vstack([explicit + functionals.T @ tangents, np.transpose(distant)])
+        near = explicit + functionals.T @ tangents
+        if not self.outputs.distant:
+            return near
+        distant = [self._distant_rates(*row) for row in zip(shifted, tangents.T, near.T, strict=True)]
+        return np.vstack([near[: len(self.outputs.probes)], np.transpose(distant)])
 
     def _linearised(
         self, changes: Sequence[Change], shifted: list[list[_Shifted]]
@@ -180,15 +190,30 @@ class Linearisation:
             poles += shift.weight * poles_at(incoming.lifted if incoming else (), self.cells, self.probes, 1)[0]
         return [residual, offsets, poles]
 
-    def _distant_rates(self, stencil: list[_Shifted], tangent: Complex[ndarray, " dofs+1"]) -> Complex[ndarray, " n"]:
-        """Far fields and orders follow from the boundary's unknowns and its terms alone."""
-        rates = np.zeros(self.outputs.distant, complex)
-        for shift, system, incoming in stencil if self.outputs.distant else ():
-            unknowns = self.unknowns[:, 0] + shift.offset * tangent
-            leaving = system.boundary.sides.leaving(unknowns, incoming)
-            around = (
-                system.boundary.outgoing(unknowns, incoming),
-                beyond_of(system, incoming, leaving) if leaving else None,
-            )
-            rates += shift.weight * self.outputs.far_off(*around, system.space.domain.mesh)
+    def _distant_rates(
+        self, stencil: list[_Shifted], tangent: Complex[ndarray, " dofs+1"], at_probes: Complex[ndarray, " probes"]
+    ) -> Complex[ndarray, " distant"]:
+        """Far fields and orders are linear in the field; the rest of their change is that of the boundary terms."""
+        rates = self._distant(self.system, None, tangent, at_probes)
+        for shift, system, incoming in stencil if stencil[0].system is not self.system else ():
+            rates += shift.weight * self._distant(system, incoming, self.unknowns[:, 0], self._at_probes)
         return rates
+
+    @cached_property
+    def _at_probes(self) -> Complex[ndarray, " probes"]:
+        return self.result.expansion.total(self.cells, self.probes)[0] if len(self.probes) else self.probes
+
+    def _distant(
+        self,
+        system: System,
+        incoming: Incoming | None,
+        unknowns: Complex[ndarray, " dofs+1"],
+        at_probes: Complex[ndarray, " probes"],
+    ) -> Complex[ndarray, " distant"]:
+        def field(points: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
+            known = dict(zip(self.probes.tolist(), at_probes.tolist(), strict=True))
+            return np.array([known[point] for point in points.tolist()])
+
+        leaving = system.boundary.sides.leaving(unknowns, incoming)
+        beyond = beyond_of(system, incoming, leaving, self._planes, field) if leaving else None
+        return self.outputs.far_off(system.boundary.outgoing(unknowns, incoming), beyond, system.space.domain.mesh)

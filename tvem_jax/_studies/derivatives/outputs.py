@@ -11,7 +11,9 @@ from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._results.beyond import Beyond
+from tvem_jax._results.outputs import fading_output
 from tvem_jax._results.result import Result
+from tvem_jax._spaces.sides.planes import ReferencePlane
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 from tvem_jax._system.boundary.radiation import Outgoing
@@ -41,10 +43,17 @@ class Outputs:
             raise InputError(f"probes: {checks.show_point(self.probes[cells.argmin()])} lies outside the mesh.")
         return cells
 
+    def faded_sections(self, planes: Sequence[ReferencePlane], mesh: NamedGrid) -> list[int]:
+        """Those that are read along a cut, at the sides whose orders are wanted."""
+        edges = [edge for side, _ in self.orders for edge in mesh.boundaries.get(side, ())]
+        return [index for index, own in enumerate(planes) if own.faded.any() and own.section.edges[0] in edges]
+
     def of(self, result: Result) -> Complex[ndarray, " outputs"]:
         expansion, cells = result.expansion, self.cells_in(result.expansion.domain.grid)
         if len(self.angles):
             result.vouch("The far field", result.far_output("far_field"))
+        if self.orders and result.beyond and result.lattice:
+            result.vouch("What reaches the grating", fading_output(expansion, result.beyond, [], lambda: result.size))
         near = expansion.total(cells, self.probes)[0] if len(cells) else []
         return np.append(near, self.far_off(result.outgoing, result.beyond, expansion.domain.mesh))
 

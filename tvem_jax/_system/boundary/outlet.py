@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 from numpy import ndarray
 
-from tvem_jax._problem.fields import along, gradients_of, values_of
+from tvem_jax._problem.fields import Field, along, gradients_of, values_of
 from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.sides.modes import Modes
 from tvem_jax._spaces.sides.sections import Section
@@ -52,7 +52,7 @@ class Outlet:
             return np.zeros((2, *panels.points.shape), complex)
         traces = traces_of(incoming.radiated, panels) - traces_of(incoming.lifted, panels)
         if incoming.arrival and (field := incoming.arrival.backgrounds[self.index]):
-            traces += values_of(field, panels.points), along(gradients_of(field, panels.points), panels.normals)
+            traces += _traces(field, panels)
         return traces
 
     def moments(self, values: Complex[ndarray, "panels nodes"]) -> Complex[ndarray, "panels moments"]:
@@ -70,13 +70,26 @@ class Outlet:
         return self.modes.shapes.profiles(self._heights.ravel())[0].T.reshape(*self._heights.shape, -1)
 
     @cached_property
+    def _duals(self) -> Complex[ndarray, "panels nodes modes"]:
+        if self.modes.duals is self.modes.shapes:
+            return self.shapes
+        return self.modes.duals.profiles(self._heights.ravel())[0].T.reshape(self.shapes.shape)
+
+    @cached_property
     def analysis(self) -> Complex[ndarray, "panels moments modes"]:
         """Takes unknowns to the amplitudes of the modes, as far as these lie on the section."""
-        duals = self.shapes
-        if self.modes.duals is not self.modes.shapes:
-            duals = self.modes.duals.profiles(self._heights.ravel())[0].T.reshape(duals.shape)
-        return self.weighted(duals) / self.modes.norms
+        return self.weighted(self._duals) / self.modes.norms
+
+    def shares_of(self, field: Field) -> Complex[ndarray, "2 modes"]:
+        """The amplitudes of a port's modes in a field's values, and in its outward derivatives."""
+        panels = self.tested.panels
+        weighted = _traces(field, panels) * panels.weights / panels.density[:, None]
+        return np.tensordot(weighted, self._duals) / self.modes.norms
 
     def weighted(self, samples: Complex[ndarray, "panels nodes m"]) -> Complex[ndarray, "panels moments m"]:
         """The moments over the density."""
         return times(self.tested.integrals, samples) / self.tested.panels.density[:, None, None]
+
+
+def _traces(field: Field, panels: Panels) -> Complex[ndarray, "2 panels nodes"]:
+    return np.array([values_of(field, panels.points), along(gradients_of(field, panels.points), panels.normals)])

@@ -9,6 +9,7 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.edges import EdgeSpace
+from tvem_jax._spaces.sides.planes import ReferencePlane, reference_plane
 from tvem_jax._spaces.sides.seams import turns_of
 from tvem_jax._spaces.space import Space
 from tvem_jax._system.incident.incoming import Incoming
@@ -41,6 +42,11 @@ class SideTerms:
         """Whether the model has the same Bloch vector."""
         seams = self.around.sides.seams
         return seams is None or np.array_equal(turns_of(seams, Setting(model, self._domain)), self.around.turns)
+
+    def reference_planes(self, model: Model, parts: Int[ndarray, " cells"] | None = None) -> list[ReferencePlane]:
+        """For each section. Cells of different `parts` count as different media."""
+        setting = Setting(model, self._domain, parts)
+        return [reference_plane(setting, outlet.section, outlet.modes) for outlet in self.outlets]
 
     def add_load(self, load: Complex[ndarray, " dofs+1"], incoming: Incoming | None) -> None:
         for term in self._terms:

@@ -32,11 +32,18 @@ class Step(NamedTuple):
     scale: float  # the size of the incident field
 
 
+class Entry(NamedTuple):
+    """The one mode that comes in, which may be a grating's plane wave."""
+
+    channel: Channel
+    amplitude: complex  # at its section
+
+
 class Arrival(NamedTuple):
     backgrounds: Sequence[Field | None]  # for each section
     steps: Sequence[Step] = ()
     main: Strata | None = None  # what `Solution.scattered` leaves out
-    power: float = np.nan  # that a mode or a grating's plane wave brings
+    entry: Entry | None = None
 
 
 def of_mode(source: GuidedMode, around: Surroundings, domain: Domain) -> Arrival:
@@ -61,7 +68,7 @@ def _through(channel: Channel, amplitude: complex, sides: Sides, domain: Domain,
             size = complex(values_of(field, domain.grid.vertices[section.vertices[[-end]]])[0])
             steps.append(Step(number, channel.section, size, strata.along[0], strata.across[0, -end], abs(amplitude)))
     backgrounds = [field if other is section else None for other in sides.sections]
-    return Arrival(backgrounds, steps, strata, float(own.powers[channel.mode] * abs(amplitude) ** 2))
+    return Arrival(backgrounds, steps, strata, Entry(channel, complex(amplitude)))
 
 
 def of_plane_wave(wave: PlaneWave, around: Surroundings, domain: Domain) -> Arrival:

@@ -57,6 +57,15 @@ def adjoints_of(
         yield from map(Adjoint, indices, factors, results + (factored.operator.solve(others) if others else []))
 
 
+def evanescent_order(result: Result, outputs: Outputs) -> str:
+    """Why an order has no adjoint field, if one has none: no wave can come in as its opposite."""
+    for side, order in outputs.orders:
+        assert result.beyond is not None
+        if order not in result.beyond.channels("orders", result.expansion.domain.mesh, side, evanescent=False):
+            return f"the order {order} of {side!r} does not propagate"
+    return ""
+
+
 def _reversed(setting: Setting) -> Model:
     """Without data, with the opposite Bloch vector, and with an `Absorbing` wall that exempts no field."""
     model = unforced(setting)

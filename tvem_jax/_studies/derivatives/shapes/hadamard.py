@@ -18,7 +18,7 @@ from tvem_jax._support.errors import AccuracyWarning, warn
 from tvem_jax._support.threads import serial_blas
 from tvem_jax._system.blocks import times
 
-from .adjoints import Adjoint, adjoints_of
+from .adjoints import Adjoint, adjoints_of, evanescent_order
 from .kernels import Kernels
 from .limits import Limits
 from .skeleton import Skeleton
@@ -40,8 +40,10 @@ def rates_in_outlines(
     sources = np.append(outputs.probes, [complex(*source.position)] if isinstance(source, PointSource) else [])
     linings = np.array(list(map(_lining_rates, variations)))
     survey = Survey(builder, skeleton, [own for own in variations if own.moves], np.any(linings != 0, axis=0), sources)
+    reason = evanescent_order(result, outputs)
     if survey.strays or survey.motion.strays:
         reason = "the mesh has a wall or an interface that lies on none of the shapes"
+    if reason:
         return np.zeros((outputs.size, len(variations)), complex), [reason] * len(variations)
     limits, needed = Limits(survey.motion, outputs, sources), survey.needed()
     rates, reasons, doubts = [], [], []
