@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Complex
@@ -19,6 +19,7 @@ from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.channels import channels_at, sides_with_modes
+from tvem_jax._spaces.sides.grazing import uncoupled_numbers
 from tvem_jax._spaces.sides.seams import stitched
 from tvem_jax._spaces.sides.sides import rough_sides
 from tvem_jax._support.errors import InputError
@@ -60,9 +61,9 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
     import xarray
 
     checked = Options.from_keywords("scattering_matrix", options)
-    model, modes, polarity = _prepared(model_of(problem), checked)
+    model, modes, polarity, uncoupled = _prepared(model_of(problem), checked)
     models = [replace(model, incident=mode) for mode in modes]
-    results = adapt(models, checked)[1] if checked.degree is None else Factored(models[0], checked).solve(models)
+    results = _solved(models, checked, uncoupled)
     sides = list(dict.fromkeys(mode.side for mode in modes))
     columns = [_column(result, sides, place) for place, result in enumerate(results)]
     coordinates: dict[str, Any] = voltage_signs(polarity, is_magnetic(problem))
@@ -71,6 +72,17 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
         coordinates[f"{axis}_side"] = axis, [mode.side for mode in modes]
         coordinates[f"{axis}_order"] = axis, [mode.number for mode in modes]
     return xarray.DataArray(np.transpose(columns), coordinates, ("outgoing", "incoming"), name="S")
+
+
+def _solved(models: list[Model], options: Options, apart: list[int | None]) -> list[Result]:
+    """Those whose entries in `apart` are equal share their factors."""
+    if options.degree is not None:
+        return Factored(models[0], options).solve(models)
+    results: dict[int, Result] = {}
+    for key in dict.fromkeys(apart):
+        places = [place for place, own in enumerate(apart) if own == key]
+        results.update(zip(places, adapt([models[place] for place in places], options)[1], strict=True))
+    return [results[place] for place in range(len(models))]
 
 
 def _column(result: Result, sides: list[str], incoming: int) -> Complex[ndarray, " modes"]:
@@ -90,11 +102,17 @@ def _column(result: Result, sides: list[str], incoming: int) -> Complex[ndarray,
     return amplitudes * roots * (fadings[incoming] / roots[incoming])
 
 
-def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode], list[int]]:
-    """Without data and with its Bloch vector fixed; all modes that can come in; and the polarity of each one's port."""
+class _Prepared(NamedTuple):
+    model: Model  # without data, and with its Bloch vector fixed
+    modes: list[GuidedMode]  # all that can come in
+    polarity: list[int]  # of each one's port
+    uncoupled: list[int | None]  # each one's number, if the ports absorb it while the others come in
+
+
+def _prepared(model: Model, options: Options) -> _Prepared:
     setting = Setting(model, stitched(domain_of(model, options.cut), model))
     around, mesh = rough_sides(setting).around(setting), setting.domain.mesh
-    edges = [section.edges for section in around.sides.sections]
+    still, edges = unforced(setting), [section.edges for section in around.sides.sections]
     channels = {
         (side, number): channel
         for side in sides_with_modes(mesh, edges, around.modes)
@@ -106,5 +124,6 @@ def _prepared(model: Model, options: Options) -> tuple[Model, list[GuidedMode], 
             "scattering_matrix finds no mode that propagates. It needs Radiating() on a straight side of a duct, a "
             "slab guide or a grating, and a frequency above the cut-off there."
         )
-    of_sections = polarities(around.sides.sections)
-    return unforced(setting), modes, [of_sections[channel.section] for channel in channels.values()]
+    of_sections, grazing = polarities(around.sides.sections), uncoupled_numbers(Setting(still, setting.domain), around)
+    polarity = [of_sections[channel.section] for channel in channels.values()]
+    return _Prepared(still, modes, polarity, [mode.number if mode.number in grazing else None for mode in modes])

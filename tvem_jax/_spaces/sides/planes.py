@@ -78,7 +78,7 @@ class ReferencePlane:
         """How far along the side a slanted periodic cell has moved at a depth."""
         if not self.section.periodic:
             return 0.0
-        t, n = _coordinates(self.section, self.grid.vertices[self.grid.edges[self.grid.boundary_edges]])
+        t, n = self.section.coordinates(self.grid.vertices[self.grid.edges[self.grid.boundary_edges]])
         crossing = (n[:, 0] < -depth) != (n[:, 1] < -depth)
         t, n = t[crossing], n[crossing] + depth
         return float(np.min(t[:, 0] - n[:, 0] * np.diff(t)[:, 0] / np.diff(n)[:, 0]) - self.section.stops[0])
@@ -91,11 +91,6 @@ def reference_plane(setting: Setting, section: Section, modes: Modes) -> Referen
     return ReferencePlane(setting.domain.grid, section, modes, depth)
 
 
-def _coordinates(section: Section, points: Complex[ndarray, "*n"]) -> tuple[Float[ndarray, "*n"], Float[ndarray, "*n"]]:
-    """Along the section, and out through it."""
-    return ((points - section.origin) / section.tangent).real, ((points - section.origin) / section.normal).real
-
-
 def _depth(setting: Setting, section: Section) -> float:
     """To the nearest interface, wall, source or change in a wall that interrupts the guide.
 
@@ -104,7 +99,7 @@ def _depth(setting: Setting, section: Section) -> float:
     grid, slack = setting.domain.grid, OUT_OF_TRUE * (section.stops[-1] - section.stops[0])
     edges = np.flatnonzero(setting.barriers & ~setting.model.edges_with("periodic", setting.owner))
     edges = np.setdiff1d(edges, section.edges)
-    t, n = _coordinates(section, grid.vertices[grid.edges[edges]])
+    t, n = section.coordinates(grid.vertices[grid.edges[edges]])
     drift, run = np.abs(t[:, 1] - t[:, 0]), np.abs(n[:, 1] - n[:, 0])
     lengthwise = ~grid.curved[edges] & (drift <= OUT_OF_TRUE * run + 8 * grid.rounding)
     # Interfaces that run along the guide are its layers, or begin at one that does not.
@@ -114,7 +109,7 @@ def _depth(setting: Setting, section: Section) -> float:
     if not section.periodic:
         heights += [_end_of_wall(setting, section, end, slack) for end in (0, 1)]
     if isinstance(source := setting.model.incident, PointSource):
-        t, n = _coordinates(section, np.array([complex(*source.position)]))
+        t, n = section.coordinates(np.array([complex(*source.position)]))
         heights += n[_behind(section, t, n, slack)].tolist()
     if (opposite := summits[radiating[edges]].max(initial=-np.inf)) < max(heights) - slack:
         return max(0.0, -float(max(heights)))
@@ -130,14 +125,14 @@ def _behind(section: Section, t: Float[ndarray, "*n"], n: Float[ndarray, "*n"], 
 def _summits(grid: Grid, section: Section, edges: Int[ndarray, " n"], slack: float) -> Float[ndarray, " n"]:
     """How far out each edge reaches in the strip behind the section; -∞ if it at most touches that."""
     samples, reach = np.tile(_ZOOM, (len(edges), 1)), 1.0
-    t, n = _coordinates(section, grid.trace(edges, _ZOOM)[0])
-    inside = _behind(section, t, n, -slack).any(axis=1)
+    t, n = section.coordinates(grid.trace(edges, _ZOOM)[0])
+    inside = _behind(section, t, n, -slack).any(axis=1, keepdims=True)
     for _ in range(_ZOOMS if grid.curved[edges].any() else 0):
         highest = np.where(_behind(section, t, n, slack), n, -np.inf).argmax(axis=1)
         reach *= _ZOOM[1] - _ZOOM[0]
         samples = np.clip(np.take_along_axis(samples, highest[:, None], 1) + reach * _ZOOM, -1, 1)
-        t, n = _coordinates(section, grid.trace(edges, samples)[0])
-    return np.where(_behind(section, t, n, slack) & inside[:, None], n, -np.inf).max(axis=1)
+        t, n = section.coordinates(grid.trace(edges, samples)[0])
+    return np.where(_behind(section, t, n, slack) & inside, n, -np.inf).max(axis=1)
 
 
 def _end_of_wall(setting: Setting, section: Section, end: int, slack: float) -> float:
@@ -145,11 +140,11 @@ def _end_of_wall(setting: Setting, section: Section, end: int, slack: float) -> 
     grid, own = setting.domain.grid, section.laws[end]
     alike = np.array([*(law.operator_key == own.operator_key for law in setting.model.conditions), False])
     edges = np.flatnonzero(alike[setting.owner] & (setting.quiet | own.radiating) & ~grid.curved)
-    t, n = _coordinates(section, grid.vertices[grid.edges[edges]])
+    t, n = section.coordinates(grid.vertices[grid.edges[edges]])
     facing = (outward_normals(grid, edges) / section.tangent).real * (2 * end - 1) > 0.5
     in_line = facing & (np.abs(t - section.stops[-end]) <= slack + OUT_OF_TRUE * np.abs(n)).all(axis=1)
     outer, inner = np.where(n[:, 0] > n[:, 1], grid.edges[edges].T, grid.edges[edges, ::-1].T)[:, in_line].tolist()
     onward, vertex = dict(zip(outer, inner, strict=True)), int(section.vertices[-end])
     while vertex in onward:
         vertex = onward[vertex]
-    return float(_coordinates(section, grid.vertices[[vertex]])[1][0])
+    return float(section.coordinates(grid.vertices[[vertex]])[1][0])

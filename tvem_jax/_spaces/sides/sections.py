@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.law import Law
@@ -61,6 +61,10 @@ class Section:
     @property
     def middle(self) -> complex:
         return complex(self.origin + self.stops[[0, -1]].mean() * self.tangent)
+
+    def coordinates(self, points: Complex[ndarray, "*n"]) -> tuple[Float[ndarray, "*n"], Float[ndarray, "*n"]]:
+        """Along it, and out through it."""
+        return ((points - self.origin) / self.tangent).real, ((points - self.origin) / self.normal).real
 
     def stack(self, domain: Domain) -> Stack:
         cells = domain.grid.neighbours[self.edges[self.layers], 0]

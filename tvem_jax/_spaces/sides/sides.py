@@ -39,6 +39,7 @@ class Sides:
     reaches: list[float]  # the largest wave number along each section that its cells resolve
     layers: Layers | None  # beyond the sections that are not closed
     branches: list[Branch] | None = None  # for complex frequencies
+    absorbs_idle: bool = True  # whether ports may absorb the grazing modes that nothing excites
 
     @cached_property
     def joints(self) -> list[Joint]:

@@ -19,7 +19,8 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._results.beyond import beyond_of
 from tvem_jax._results.expansion import poles_at, slopes_of
-from tvem_jax._studies.operator import Operator
+from tvem_jax._spaces.options import Options
+from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._system.blocks import multiply, times
 from tvem_jax._system.incident.incoming import Incoming
@@ -44,9 +45,12 @@ class _Shifted(NamedTuple):
 class Linearisation:
     """A forward solve, from which `jacobian` goes on."""
 
-    def __init__(self, model: Model, operator: Operator, parts: Int[ndarray, " cells"], outputs: Outputs) -> None:
+    def __init__(
+        self, model: Model, operator: Operator, parts: Int[ndarray, " cells"], outputs: Outputs, options: Options
+    ) -> None:
         """Cells of different `parts` count as different media."""
         self.model, self.operator, self.parts, self.outputs = model, operator, parts, outputs
+        self._options = options
         self.system = system = operator.system
         self._planes = system.boundary.sides.reference_planes(model, parts)
         # An order that has faded at its side follows from the field along a cut, whose points serve as more probes.
@@ -68,6 +72,9 @@ class Linearisation:
     def jacobian(self, changes: Sequence[Change]) -> Complex[ndarray, "outputs changes"]:
         """By one block solve."""
         shifted = [self._shifted(change) for change in changes]
+        idle = self.system.boundary.sides.idle
+        if any(not idle <= own.system.boundary.sides.idle for stencil in shifted for own in stencil):
+            return self._with_exact_ports().jacobian(changes)
         explicit, functionals, loads = self._linearised(changes, shifted)
         if not self.outputs.distant and len(self.probes) <= max(_ADJOINT_PROBES, len(changes)):
             return explicit + self._by_adjoints(functionals, loads)
@@ -77,6 +84,12 @@ class Linearisation:
             return near
         distant = [self._distant_rates(*row) for row in zip(shifted, tangents.T, near.T, strict=True)]
         return np.vstack([near[: len(self.outputs.probes)], np.transpose(distant)])
+
+    def _with_exact_ports(self) -> Linearisation:
+        """For changes that excite a grazing mode which is idle now."""
+        space = replace(self.system.space, sides=replace(self.system.space.sides, absorbs_idle=False))
+        operator = operator_of(self.model, space, self._options, new_stopwatch())
+        return Linearisation(self.model, operator, self.parts, self.outputs, self._options)
 
     def _linearised(
         self, changes: Sequence[Change], shifted: list[list[_Shifted]]

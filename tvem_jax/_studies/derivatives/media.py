@@ -100,7 +100,7 @@ class OfMedia:
             ]
             for space, operator in zip(spaces, operators_of(models[batch], spaces, self.options, watch), strict=True):
                 warn_if_far_too_low(space)
-                yield Linearisation(self.model, operator, parts[space.shown.parents], self.outputs)
+                yield Linearisation(self.model, operator, parts[space.shown.parents], self.outputs, self.options)
 
     def _at(self, names: Names, values: Complex[ndarray, " names"]) -> Domain:
         media: dict[str, Any] = {}

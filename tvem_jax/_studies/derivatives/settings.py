@@ -44,7 +44,7 @@ def rates_in_settings(
         space = space_on(space.shown.domain, space.shown_degree, model, options, parts)
         operator = operator_of(model, space, options, new_stopwatch())
     changes = [_change(own, space.domain) for own in nearby]
-    return Linearisation(model, operator, parts[space.shown.parents], outputs).jacobian(changes)
+    return Linearisation(model, operator, parts[space.shown.parents], outputs, options).jacobian(changes)
 
 
 def _parts(domain: Domain, changes: Sequence[Change]) -> Int[ndarray, " cells"]:

@@ -54,7 +54,8 @@ def adjoints_of(
         first, *others = (replace(still, incident=own) for own in waves)
         # Waves from far off all need about the same cells, so one estimate speaks for them.
         results = factored.solve([first])
-        yield from map(Adjoint, indices, factors, results + (factored.operator.solve(others) if others else []))
+        alike = others and all(map(factored.operator.system.boundary.sides.serves, others))
+        yield from map(Adjoint, indices, factors, results + (factored.operator if alike else factored).solve(others))
 
 
 def evanescent_order(result: Result, outputs: Outputs) -> str:
