@@ -223,6 +223,7 @@ def test_a_damaged_file_gives_a_valid_mesh_or_an_input_error(tmp_path_factory, s
 
 @needs_meshes
 @pytest.mark.parametrize("name", sorted(path.name for path in MESHES.glob("*_*.*")))
+@pytest.mark.filterwarnings("ignore:Labels of single points")
 def test_every_public_mesh_loads_and_solves(name):
     mesh = tv.read_mesh(MESHES / name)
     k = 20 if name.endswith(".obj") else 8 / np.ptp(mesh.points, axis=0).max()

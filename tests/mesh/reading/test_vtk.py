@@ -117,7 +117,8 @@ def test_polydata_counts_its_cells_as_vertices_lines_polygons_and_strips(read):
     text = f"""# vtk DataFile Version 3.0\nx\nASCII\nDATASET POLYDATA\nPOINTS 6 float {" ".join(map(str, xyz(POINTS)))}
         TRIANGLE_STRIPS 1 5 4 1 2 4 5 POLYGONS 1 5 4 0 1 4 3 LINES 1 3 2 0 3 VERTICES 1 2 1 0
         CELL_DATA 4 FIELD FieldData 1 material 1 4 string\ndot\ninlet\nwater\nolive%20oil\n"""
-    found = summary(read(text, "a.vtk"))
+    with pytest.warns(tv.TvemWarning, match="single points are left out.*'dot'"):
+        found = summary(read(text, "a.vtk"))
     assert (found["regions"], found["boundaries"]) == ({"water": 1, "olive oil": 1}, {"inlet": [(0, 0.5)]})
 
 

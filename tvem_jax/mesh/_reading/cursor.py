@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -9,6 +11,14 @@ from jaxtyping import Float, Int
 from numpy import ndarray
 
 from .raw import damaged
+
+
+def parsed(words: Sequence[str] | Sequence[bytes], *, integers: bool) -> ndarray:
+    """Numbers from text. `integers` stay so, with all of their digits, unless a writer has put fractions among them."""
+    if integers:
+        with suppress(ValueError, OverflowError):
+            return np.array(words, dtype=np.int64)
+    return np.array(words, dtype=float)
 
 
 def whole(values: Float[ndarray, "*n"], what: str) -> Int[ndarray, "*n"]:

@@ -1,4 +1,4 @@
-"""Choose the cell array that holds the labels, and turn it into groups."""
+"""Choose the cell array that holds the labels, turn it into groups, and report the labels that are left out."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from numpy import ndarray
 from tvem_jax._support.checks import show
 from tvem_jax._support.errors import InputError, listing, unknown_name, warn
 
-from .raw import Elements, RawMesh
+from .raw import Arrays, Elements, RawMesh
 
 # Of a file's arrays, the first that matches the earliest pattern is taken.
 _CUSTOMARY = (
@@ -52,13 +52,41 @@ def with_labels(raw: RawMesh, choice: str | bool) -> RawMesh:
             f"{found}, so those in {listing(unused)} are left out. Choose with labels={unused[0]!r} "
             "(--labels for tvem mesh), or use none with labels=False."
         )
+    _report_others(raw, chosen, node_arrays=choice is True)
     return replace(raw, elements=blocks)
 
 
-def names_in(fields: Mapping[str, ndarray]) -> dict[tuple[int, int], str]:
-    """meshio keeps a label's name as a field that holds the label and its dimension."""
-    pairs = {name: np.asarray(value) for name, value in fields.items() if np.shape(value) == (2,)}
-    return {(int(pair[1]), int(pair[0])): name for name, pair in pairs.items() if _is_whole(pair)}
+def _report_others(raw: RawMesh, chosen: str | None, *, node_arrays: bool) -> None:
+    """The labels that belong to no cell and no line."""
+    points = [block for block in raw.elements if not block.dimension and len(block.nodes)]
+    points = [_grouped(block, chosen, raw.label_names) for block in points] if chosen else points
+    if names := dict.fromkeys([*raw.point_labels, *(name for block in points for name in block.groups)]):
+        warn(f"Labels of single points are left out, since no condition can use them: {listing(names)}.")
+    varying = [name for name, values in raw.node_arrays.items() if is_customary(name) and len(np.unique(values)) > 1]
+    if node_arrays and varying:
+        warn(
+            f"The labels in {listing(varying)} are left out, since they belong to nodes. Put them on cells or lines, "
+            "or name the boundaries with mesh.with_boundaries."
+        )
+
+
+def is_customary(name: str) -> bool:
+    return _customary([name]) is not None
+
+
+def scalars_among(arrays: Mapping[str, ndarray]) -> Arrays:
+    """The cell arrays that have one component. Another is reported if its name says that it holds labels."""
+    if wide := [name for name, values in arrays.items() if values.size > len(values) and is_customary(name)]:
+        warn(f"The labels in {listing(wide)} are left out, since they have several components. Save one of them.")
+    return {name: values.ravel() for name, values in arrays.items() if values.size == len(values)}
+
+
+def names_in(fields: Mapping[str, ndarray]) -> dict[tuple[str, int, int], str]:
+    """meshio keeps the name of a gmsh group as a field of two integers: the group's number and its dimension."""
+    pairs = {name: np.ravel(value) for name, value in fields.items() if np.size(value) == 2}
+    return {
+        ("gmsh:physical", int(pair[1]), int(pair[0])): name for name, pair in pairs.items() if pair.dtype.kind in "iu"
+    }
 
 
 def _customary(names: list[str]) -> str | None:
@@ -71,7 +99,7 @@ def _is_whole(values: Shaped[ndarray, " n"]) -> bool:
     )
 
 
-def _grouped(block: Elements, array: str, names: dict[tuple[int, int], str]) -> Elements:
+def _grouped(block: Elements, array: str, names: dict[tuple[str, int, int], str]) -> Elements:
     if array not in block.arrays:
         return block
     values = block.arrays[array]
@@ -80,7 +108,7 @@ def _grouped(block: Elements, array: str, names: dict[tuple[int, int], str]) -> 
     members = defaultdict(list)
     for label, rows in zip(labels, np.split(order, starts[1:]), strict=True):
         if _is_whole(label):
-            members[names.get((block.dimension, int(label)), str(int(label)))].append(rows)
+            members[names.get((array, block.dimension, int(label)), str(int(label)))].append(rows)
         elif label != "" and label == label:  # empty text and NaN mark no group
             members[str(label)].append(rows)
     return replace(block, groups={name: np.concatenate(parts) for name, parts in members.items()})

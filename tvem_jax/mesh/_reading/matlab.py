@@ -36,10 +36,14 @@ def read_matlab(path: Path) -> RawMesh:
 
 
 def _cell_arrays(variables: dict[str, object], count: int) -> Arrays:
+    """Vectors of numbers, and cell arrays of text."""
+    vectors = {
+        name: value for name, value in variables.items() if isinstance(value, np.ndarray) and value.shape == (count,)
+    }
     return {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray) and value.shape == (count,) and value.dtype.kind in "iuf"
+        name: value if value.dtype.kind in "iufb" else value.astype(str)
+        for name, value in vectors.items()
+        if value.dtype.kind in "iufb" or all(isinstance(entry, str) for entry in value)
     }
 
 

@@ -34,7 +34,7 @@ def read_medit(path: Path) -> RawMesh:
         if key == "Dimension":
             dimension = cursor.one()
         elif key == "Vertices":
-            points, _ = cursor.records(cursor.one(integer), (real, dimension), (integer, 1))
+            points, marks = cursor.records(cursor.one(integer), (real, dimension), (integer, 1))
             cursor.finish()
         elif found := _ELEMENTS.fullmatch(key):
             elements.append(_elements(found[1], int(found[2] or 1), cursor, integer, width))
@@ -47,7 +47,9 @@ def read_medit(path: Path) -> RawMesh:
         raise InputError("this is not a Medit mesh, or it is truncated: it has no Vertices.")
     if sections[-1][0] != "End":
         warn(f"{path} has no End; it may be truncated.")
-    return RawMesh(points, elements)
+    # Where there are edges, writers fill the nodes' labels with the edges' or with numbers of their own.
+    has_edges = any(block.dimension == 1 and len(block.nodes) for block in elements)
+    return RawMesh(points, elements, node_arrays={} if has_edges else {"medit:ref": marks})
 
 
 def _elements(family: str, order: int, cursor: Cursor, integer: str, width: int | None) -> Elements:

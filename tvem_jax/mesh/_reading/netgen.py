@@ -14,7 +14,7 @@ from .raw import Elements, RawMesh, check_count, damaged, runs, solid, unsupport
 
 # Netgen lists a triangle's side nodes opposite its corners, and a quad's as bottom, top, left and right.
 _OUTLINES = {3: [0, 1, 2], 4: [0, 1, 2, 3], 6: [0, 1, 2, 5, 3, 4], 8: [0, 1, 2, 3, 4, 7, 5, 6]}
-_NAMES = ("materials", "bcnames", "cd2names")  # by codimension
+_NAMES = ("materials", "bcnames", "cd2names", "cd3names")  # by codimension
 
 Rows = list[list[str]]
 
@@ -37,7 +37,7 @@ def read_netgen(path: Path) -> RawMesh:
             # In space, Netgen numbers the curves in a later column. meshio writes them in the first.
             elements.append(_segments(sections, key, in_space=dimension == 3 and "meshio" not in text[:100]))
     names = {
-        (dimension - codimension, int(number)): " ".join(words)
+        ("netgen:index", dimension - codimension, int(number)): " ".join(words)
         for codimension, key in enumerate(_NAMES)
         for number, *words in _rows(sections, key)
         if words and words != ["default"]  # which Netgen writes for all that have no name
@@ -47,7 +47,8 @@ def read_netgen(path: Path) -> RawMesh:
         warn("The curving from Netgen's Curve() is left out, so the edges are straight. SecondOrder() is read.")
     if "endmesh" not in sections:
         warn(f"{path} has no endmesh; it may be truncated.")
-    return RawMesh(points, elements, names, code_page_guessed=guessed)
+    point_labels = [name for (_, own, _), name in names.items() if own == 0]
+    return RawMesh(points, elements, names, point_labels=point_labels, code_page_guessed=guessed)
 
 
 def _sections(text: str) -> dict[str, Rows]:

@@ -47,7 +47,8 @@ def read_ply(path: Path) -> RawMesh:
     if "vertex1" in edges:
         ends = np.column_stack([edges.pop("vertex1"), edges.pop("vertex2")]).astype(int)
         elements.append(Elements(1, ends, arrays=_scalars(edges)))
-    return RawMesh(points, elements)
+    node_arrays = {name: values for name, values in _scalars(tables["vertex"]).items() if name not in faces | edges}
+    return RawMesh(points, elements, node_arrays=node_arrays)
 
 
 def _scalars(table: Table) -> dict[str, ndarray]:

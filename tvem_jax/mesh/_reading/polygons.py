@@ -23,7 +23,7 @@ def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
 def read_obj(path: Path) -> RawMesh:
     text, guessed = file_text(path)
     points: list[list[float]] = []
-    cells, names, lines = [], [], []
+    cells, names, lines, point_labels = [], [], [], []
     labels: dict[str, list[str]] = {"g": [], "usemtl": [], "o": []}
     for number, (key, *words) in _lines(text):
         if key == "surf":
@@ -34,6 +34,8 @@ def read_obj(path: Path) -> RawMesh:
             elif key in labels:
                 # By the standard, each word after g is a group. Many writers mean one name with blanks.
                 labels[key] = [" ".join(words), *(words if key == "g" else ())] if words else []
+            elif key == "p":
+                point_labels += labels["g"] or labels["o"]
             elif key in ("f", "fo", "l"):
                 indices = [int(word.partition("/")[0]) for word in words]
                 indices = [index - 1 if index >= 0 else len(points) + index for index in indices]
@@ -51,7 +53,7 @@ def read_obj(path: Path) -> RawMesh:
     if cells and not text.endswith("\n") and len(set().union(*cells)) < len(points):
         warn(f"{path} stops in the middle of a line and leaves vertices unused; it may be truncated.")
     faces = [block.named(names[run.start]) for run in runs(names) for block in polygon_elements(cells[run])]
-    return RawMesh(np.array(points).reshape(-1, 3), faces + lines, code_page_guessed=guessed)
+    return RawMesh(np.array(points).reshape(-1, 3), faces + lines, point_labels=point_labels, code_page_guessed=guessed)
 
 
 def read_off(path: Path) -> RawMesh:

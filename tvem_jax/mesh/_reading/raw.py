@@ -41,12 +41,17 @@ class Elements:
 
 @dataclass
 class RawMesh:
-    """`label_names` gives the name for a dimension and a label. `node_sets` may mark boundaries."""
+    """`label_names` gives the name for an array, a dimension and a label. `node_sets` may mark boundaries.
+
+    Labels in `node_arrays` and `point_labels` cannot arrive in a mesh, and are only reported.
+    """
 
     points: Float[ndarray, "points dimensions"]
     elements: list[Elements]
-    label_names: dict[tuple[int, int], str] = field(default_factory=dict)
+    label_names: dict[tuple[str, int, int], str] = field(default_factory=dict)
     node_sets: dict[str, Int[ndarray, " members"]] = field(default_factory=dict)
+    node_arrays: Arrays = field(default_factory=dict)
+    point_labels: list[str] = field(default_factory=list)
     code_page_guessed: bool = False
 
     @property

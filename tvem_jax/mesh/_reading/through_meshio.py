@@ -11,7 +11,7 @@ import numpy as np
 from tvem_jax._support.errors import InputError
 
 from .content import file_bytes, file_text
-from .labels import names_in
+from .labels import names_in, scalars_among
 from .meshio_audits import AUDITS
 from .raw import Elements, RawMesh, damaged, solid, unsupported
 
@@ -36,7 +36,8 @@ def read_with_meshio(path: Path, name: str | None = None) -> RawMesh:
     if audit:
         audit.after(content, len(mesh.points), sum(len(block.nodes) for block in elements if block.dimension == 2))
     node_sets = {name: np.asarray(nodes, dtype=int) for name, nodes in mesh.point_sets.items()}
-    return RawMesh(np.asarray(mesh.points, dtype=float), elements, names_in(mesh.field_data), node_sets)
+    node_arrays = {name: np.asarray(own) for name, own in mesh.point_data.items() if name not in mesh.cell_data}
+    return RawMesh(np.asarray(mesh.points, dtype=float), elements, names_in(mesh.field_data), node_sets, node_arrays)
 
 
 def _format_of(path: Path) -> str:
@@ -67,13 +68,13 @@ def _elements(mesh: Any, index: int) -> Elements:
     elif block.dim == 2 and not block.type.startswith("polygon"):
         raise unsupported(f"the cell type {block.type}")
     sets = {name: own[index] for name, own in mesh.cell_sets.items() if own[index] is not None and len(own[index])}
-    arrays = {name: np.ravel(own[index]) for name, own in mesh.cell_data.items()}
+    arrays = scalars_among({name: np.atleast_1d(own[index]) for name, own in mesh.cell_data.items()})
     return Elements(
         block.dim,
         nodes,
         order,
         groups={name: np.asarray(rows, dtype=int) for name, rows in sets.items()},
-        arrays={name: own for name, own in arrays.items() if len(own) == len(nodes) and own.dtype.kind in "iufb"},
+        arrays={name: own for name, own in arrays.items() if len(own) == len(nodes) and own.dtype.kind in "iufbU"},
     )
 
 

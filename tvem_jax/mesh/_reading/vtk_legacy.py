@@ -14,10 +14,21 @@ from tvem_jax._support.errors import InputError
 from tvem_jax._support.text import decode_or_guess
 
 from .content import check_unpacked_size, file_bytes
-from .cursor import Cursor, whole
+from .cursor import Cursor, parsed, whole
 from .labels import names_in
 from .raw import RawMesh, check_count, damaged, solid, unsupported
-from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, QUAD, STRIP, Cells, cells_of, joined, vtk_elements
+from .vtk_cells import (
+    POLY_LINE,
+    POLY_VERTEX,
+    POLYGON,
+    QUAD,
+    STRIP,
+    Cells,
+    cells_of,
+    joined,
+    node_arrays_among,
+    vtk_elements,
+)
 
 _TYPES = {
     **{"char": "i1", "signed_char": "i1", "short": "i2", "int": "i4", "long": "i8", "vtkidtype": "i4"},
@@ -61,8 +72,9 @@ def read_legacy_vtk(path: Path) -> RawMesh:
         surfaces = joined([cells[key] for key in ("POLYGONS", "TRIANGLE_STRIPS") if key in cells])
         if {len(values) for values in data["CELL_DATA"].values()} == {len(surfaces.sizes)}:
             found = surfaces  # some writers give their lines no data
-    fields = {name: values.ravel() for name, values in data["DATASET"].items()}
-    return RawMesh(points.astype(float), vtk_elements(found, data["CELL_DATA"]), names_in(fields))
+    on_cells, on_points = data["CELL_DATA"], data["POINT_DATA"]
+    elements, node_arrays = vtk_elements(found, on_cells, on_points), node_arrays_among(on_points, on_cells)
+    return RawMesh(points.astype(float), elements, names_in(data["DATASET"]), node_arrays=node_arrays)
 
 
 class _Stream:
@@ -106,7 +118,7 @@ class _Stream:
             words = self._content[self._position :].split(None, total)
             self._position = len(self._content) - (len(words.pop()) if len(words) > total else 0)
             check_count(f"numbers in {what}", total, len(words))
-            values = np.array(words, dtype=float)
+            values = parsed(words, integers=_TYPES[kind][0] != "f")
         self._skip_metadata(components)
         return values.reshape(count, components)
 

@@ -17,14 +17,14 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy import ndarray
 
-from tvem_jax._support.errors import InputError
+from tvem_jax._support.errors import InputError, warn
 from tvem_jax._support.text import decode_or_guess
 
 from .content import check_unpacked_size, file_bytes
-from .cursor import whole
-from .labels import names_in
-from .raw import Elements, RawMesh, check_count, damaged, unsupported
-from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, Cells, cells_of, joined, vtk_elements
+from .cursor import parsed, whole
+from .labels import is_customary, names_in
+from .raw import Arrays, RawMesh, check_count, damaged, unsupported
+from .vtk_cells import POLY_LINE, POLY_VERTEX, POLYGON, STRIP, Cells, cells_of, joined, node_arrays_among, vtk_elements
 
 # In the order in which cell data counts them.
 _POLYDATA = {"Verts": POLY_VERTEX, "Lines": POLY_LINE, "Polys": POLYGON, "Strips": STRIP}
@@ -32,8 +32,13 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
     "vtkLZMADataCompressor": lzma.LZMADecompressor,
 }
-_TYPES = {"Float32", "Float64", *(f"{kind}{bits}" for kind in ("Int", "UInt") for bits in (8, 16, 32, 64))}
-_DUPLICATE_CELL = 1  # a bit of vtkGhostType
+_TYPES = {
+    "Bit",
+    "String",
+    "Float32",
+    "Float64",
+    *(f"{kind}{bits}" for kind in ("Int", "UInt") for bits in (8, 16, 32, 64)),
+}
 
 
 def read_vtk_xml(path: Path) -> RawMesh:
@@ -43,15 +48,24 @@ def read_vtk_xml(path: Path) -> RawMesh:
         raise unsupported(f"a VTK file of type {kind}", "save an unstructured grid")
     pieces = file.root.findall(f"{kind}/Piece")
     points, elements = [np.empty((0, 3))], []
+    node_arrays: Arrays = {}
     for piece in pieces:
-        own = _points(file, piece)
-        for block in _elements(file, piece, has_neighbours=len(pieces) > 1):
+        own, cells = _points(file, piece), joined([_cells(file, piece, tag) for tag in ("Cells", *_POLYDATA)])
+        on_cells = file.arrays(piece.find("CellData"), len(cells.sizes))
+        on_points = file.arrays(piece.find("PointData"), len(own), _may_matter_on_points)
+        node_arrays |= node_arrays_among(on_points, on_cells)
+        for block in vtk_elements(cells, on_cells, on_points, has_neighbours=len(pieces) > 1):
             inside = (block.nodes >= 0) & (block.nodes < len(own))
             block.nodes = np.where(inside, block.nodes + sum(map(len, points)), -1)
             elements.append(block)
         points.append(own)
-    fields = {name: values.ravel() for name, values in file.arrays(file.root.find(f"{kind}/FieldData")).items()}
-    return RawMesh(np.concatenate(points), elements, names_in(fields))
+    names = names_in(file.arrays(file.root.find(f"{kind}/FieldData")))
+    return RawMesh(np.concatenate(points), elements, names, node_arrays=node_arrays)
+
+
+def _may_matter_on_points(name: str) -> bool:
+    """The fields of a solution may be large, and need not be decoded."""
+    return name == "vtkGhostType" or is_customary(name)
 
 
 class _File:
@@ -74,20 +88,30 @@ class _File:
         self._offsets = sorted(int(array.attrib["offset"]) for array in self.root.iterfind(".//*[@offset]"))
         self._unpacked = 0
 
-    def arrays(self, parent: Element | None) -> dict[str, ndarray]:
-        """Those of numbers or text, with a column for each component."""
-        return {
-            array.get("Name", ""): self._values(array).reshape(-1, int(array.get("NumberOfComponents") or 1))
-            for array in ([] if parent is None else parent)
-            if array.get("type") in (*_TYPES, "String")
-        }
+    def arrays(
+        self, parent: Element | None, rows: int | None = None, wanted: Callable[[str], bool] = lambda _: True
+    ) -> dict[str, ndarray]:
+        """Those of numbers or text, with a column for each component. Packed bits are cut off after so many `rows`."""
+        found = {}
+        for array in [] if parent is None else parent:
+            name, kind = array.get("Name", ""), array.get("type")
+            if kind is None or not wanted(name):
+                continue
+            if kind not in _TYPES:
+                warn(f"The array {name!r} is left out, since its type {kind!r} is not supported.")
+                continue
+            values, components = self._values(array), int(array.get("NumberOfComponents") or 1)
+            if kind == "Bit" and array.get("format", "ascii") != "ascii":
+                values = values[: components * (len(values) // components if rows is None else rows)]
+            found[name] = values.reshape(-1, components)
+        return found
 
     def _values(self, array: Element) -> ndarray:
         kind, form = array.attrib["type"], array.get("format", "ascii")
         text = "".join([array.text or "", *(child.tail or "" for child in array)])
         if form == "ascii":
             if kind != "String":
-                return np.array(text.split(), dtype=float)
+                return parsed(text.split(), integers=not kind.startswith("Float"))
             content = bytes(int(code) % 256 for code in text.split())
         else:
             content = self._payload(
@@ -95,6 +119,8 @@ class _File:
             )
         if kind == "String":
             return np.array([decode_or_guess(entry)[0] for entry in content.split(b"\0")[:-1]], dtype=str)
+        if kind == "Bit":
+            return np.unpackbits(np.frombuffer(content, np.uint8))
         return np.frombuffer(content, np.dtype(kind.lower()).newbyteorder(self._order))  # type: ignore[arg-type]
 
     def _appended_at(self, offset: int) -> bytes:
@@ -150,13 +176,3 @@ def _cells(file: _File, piece: Element, tag: str) -> Cells:
         ends = ends[1:]
     check_count(tag.lower(), declared, len(ends))
     return cells_of(indices("types") if tag == "Cells" else _POLYDATA[tag], ends, indices("connectivity"))
-
-
-def _elements(file: _File, piece: Element, *, has_neighbours: bool) -> list[Elements]:
-    cells = joined([_cells(file, piece, tag) for tag in ("Cells", *_POLYDATA)])
-    arrays = file.arrays(piece.find("CellData"))
-    if has_neighbours and "vtkGhostType" in arrays:
-        # A piece repeats some of its neighbours' cells. As cells of type 0, they are passed over.
-        is_copy = (arrays["vtkGhostType"][:, 0].astype(int) & _DUPLICATE_CELL) > 0
-        cells = cells._replace(types=np.where(is_copy, 0, cells.types))
-    return vtk_elements(cells, arrays)
