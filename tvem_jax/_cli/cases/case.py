@@ -53,6 +53,12 @@ class Outputs:
     scattering_matrix: bool
     periods: int
 
+    @property
+    def n_values(self) -> int:
+        """How many probes, angles and fluxes there are."""
+        arrays = self.probes and self.probes.points, self.angles, self.flux
+        return sum(len(own) for own in arrays if own is not None)
+
 
 @dataclass
 class Case:
@@ -118,8 +124,8 @@ class Case:
     def axes(self) -> dict[str, list[float]]:
         """By dotted path; but `degree` for `accuracy.degree`."""
         axes = self._varied("sweep", self.table.table("sweep", None, required=True).content, "accuracy.degree")
-        if (size := np.prod([len(values) for values in axes.values()], dtype=float)) > MAX_SWEEP_POINTS or not axes:
-            raise InputError(f"sweep must span 1 to {MAX_SWEEP_POINTS:,} points, but spans {size * bool(axes):,.0f}.")
+        if not axes:
+            raise InputError(f"sweep must span 1 to {MAX_SWEEP_POINTS:,} points, but spans 0.")
         return {"degree" if path == "accuracy.degree" else path: values for path, values in axes.items()}
 
     def spectrum(self) -> tuple[str, list[float], float | None]:
@@ -137,10 +143,15 @@ class Case:
         return path, values, table.get("tol", checks.fraction, None)
 
     def _varied(self, where: str, content: Mapping[str, Any], *others: str) -> dict[str, list[float]]:
-        axes, known = dict(_axes(where, content, "")), [*_numbers(self.content), *others]
-        for path in axes:
+        axes, known, size = {}, [*_numbers(self.content), *others], 1
+        for path, values in _axes(where, content, ""):  # one at a time, since each may be long
             if path not in known:
                 raise unknown_name(where, "number", path, known)
+            axes[path], size = values, size * len(values)
+            if size > MAX_SWEEP_POINTS:
+                raise InputError(
+                    f"{where} must span 1 to {MAX_SWEEP_POINTS:,} points, but spans {size:,} as far as {path}."
+                )
         return axes
 
 

@@ -18,6 +18,7 @@ from tvem_jax._support.text import as_first_written, decode_or_guess, warn_of_gu
 
 MAX_PROBES = 1_000_000
 _MAX_BYTES = 100e6
+_MAX_LINES = 3 * MAX_PROBES  # with empty ones, which some programs put after every row
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _HEADINGS = {"x": "x", "y": "y", "z": "z", "name": "name", "label": "name", "probe": "name", "id": "name"}
 # A unit of length, or any word in brackets. A prefix may be µ in a code page that was guessed wrongly.
@@ -43,6 +44,8 @@ def read_probes(path: Path) -> Probes:
         text, guessed = decode_or_guess(content)
         if "\0" in text:
             raise InputError("it is not a text file; save the list as CSV.")
+        if (count := text.count("\n")) > _MAX_LINES:
+            raise InputError(f"it has {count:,} lines, and the limit is {MAX_PROBES:,} probes.")
         lines = list(enumerate(text.split("\n"), start=1))
         lines = [(number, line) for number, line in lines if line.strip(' \t\u00a0,;|"')]
         if len(lines) > MAX_PROBES + 10:

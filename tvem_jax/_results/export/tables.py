@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,23 @@ from numpy import ndarray
 from tvem_jax._support.files import FilePath, replacing
 from tvem_jax._support.text import without_formulas
 
+_AT_ONCE = 100_000  # entries
 _PLAIN_HEADING = re.compile(r"[^\W\d][\w .-]*")  # it holds no separator, and is no number
 
 
 def write_table(path: FilePath, columns: Mapping[str, Iterable[Any]]) -> None:
     """Numbers keep all their digits. Text is quoted, and none of it is a formula to a spreadsheet."""
-    lists = [column.tolist() if isinstance(column, ndarray) else column for column in columns.values()]
+    lists = [_entries(column, 1 + _AT_ONCE // len(columns)) for column in columns.values()]
     with replacing(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
         file.write(",".join(map(_heading, columns)) + "\r\n")
         csv.writer(file, quoting=csv.QUOTE_NONNUMERIC).writerows(map(_inert, row) for row in zip(*lists, strict=True))
+
+
+def _entries(column: Iterable[Any], step: int) -> Iterable[Any]:
+    """Python's own numbers take several times the room of an array's, so only `step` of them are made at once."""
+    if not isinstance(column, ndarray):
+        return column
+    return chain.from_iterable(column[start : start + step].tolist() for start in range(0, len(column), step))
 
 
 def _heading(name: str) -> str:

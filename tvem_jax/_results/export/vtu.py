@@ -11,6 +11,7 @@ from tvem_jax._support.files import FilePath, replacing
 from tvem_jax.mesh._geometry.quadrature import fan_points, fans_of
 
 MAX_POINTS = 20_000_000
+_BYTES_PER_POINT = 500  # measured, with the triangles and meshio's copies
 
 
 def write_vtu(expansion: Expansion, path: FilePath, points_per_wavelength: float) -> None:
@@ -24,10 +25,13 @@ def write_vtu(expansion: Expansion, path: FilePath, points_per_wavelength: float
     reach = np.maximum(2 * np.abs(fans.bases[:, 1]), np.abs(fans.bases[:, 0] - fans.apexes) + np.abs(fans.bases[:, 1]))
     least = np.where(np.abs(fans.bases[:, 2:]).any(axis=1), 6, 2)
     divisions = np.maximum(np.ceil(per_length[fans.cells] * reach), least)
-    if (count := np.sum((divisions + 1) ** 2)) > MAX_POINTS:
+    with np.errstate(over="ignore"):
+        count = np.sum((divisions + 1) ** 2)
+    if not count <= MAX_POINTS:
         raise InputError(
             f"The VTU file would have {count:.3g} points, over {MAX_POINTS:,}; lower points_per_wavelength."
         )
+    checks.room(f"The {count:,.0f} points of the VTU file", count * _BYTES_PER_POINT, "Lower points_per_wavelength")
     points, owners, triangles, start = [], [], [], 0
     for n in np.unique(divisions).astype(int).tolist():
         chosen = np.flatnonzero(divisions == n)

@@ -49,6 +49,8 @@ class Spectrum:
                 f"{name} = {outside[0]:.12g} lies outside the band from {low:.12g} to {high:.12g}, where the model was "
                 "never checked. Compute a spectrum over a wider band."
             )
+        count = len(self._fit.columns.owners)  # each is complex, and is held twice while it gets its name
+        checks.room(f"{count:,} values at {len(flat):,} parameters", 32 * count * len(flat), "Take those in parts")
         variables = {
             own: ([name, *(f"{own}_{axis}" for axis in range(values.ndim - 1))], values)
             for own, values in self._fit(flat).items()

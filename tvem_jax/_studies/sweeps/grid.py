@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,8 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 
 MAX_POINTS = 10_000_000
+_MAX_DRAWN_BYTES = 5e8  # room for that many plain numbers
+_BATCH = 10_000
 RESERVED = ("status", "message")
 
 
@@ -26,11 +30,17 @@ class Axes:
     def __init__(self, axes: Mapping[str, Iterable[Any]]) -> None:
         if not isinstance(axes, Mapping) or not axes:
             raise InputError(f"axes must map one or more names to lists of values, got {checks.show(axes)}.")
-        self.values = {checked_name("axes", name): _values(name, values) for name, values in axes.items()}
+        lengths = {checked_name("axes", name): _length(values) for name, values in axes.items()}
+        size, self.values = math.prod(own or 1 for own in lengths.values()), {}
+        if size > MAX_POINTS:
+            raise _too_many(f"{min(size, sys.float_info.max):.3g}")
+        for name, values in axes.items():
+            if lengths[name] is None:
+                values = _drawn(name, iter(values), MAX_POINTS // size)
+                size *= len(values) or 1
+            self.values[name] = _values(name, values)
         self.shape = tuple(map(len, self.values.values()))
         self.size = math.prod(self.shape)
-        if self.size > MAX_POINTS:
-            raise InputError(f"axes span {self.size:.3g} points, and the limit is {MAX_POINTS:,}; split the sweep.")
 
     def point(self, number: int) -> Point:
         position = np.unravel_index(number, self.shape)
@@ -56,6 +66,34 @@ def checked_name(where: str, name: Any) -> str:
     if name in RESERVED:
         raise InputError(f"{where}: the name {name!r} is taken by the sweep's own record; choose another.")
     return name
+
+
+def _length(values: Any) -> int | None:
+    """None if only running through the values can tell, and 0 for what is no axis."""
+    if shape := getattr(values, "shape", None):
+        return int(shape[0])
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or hasattr(values, "__array__"):
+        return 0
+    return checks.length(values) if isinstance(values, Sized) else None
+
+
+def _drawn(name: str, values: Iterator[Any], most: int) -> list[Any]:
+    """All values of an iterator, which may never end."""
+    drawn: list[Any] = []
+    while batch := list(islice(values, min(1 + len(drawn), _BATCH))):
+        drawn += batch
+        if len(drawn) > most:
+            raise _too_many(f"over {MAX_POINTS:,}")
+        if len(drawn) * sys.getsizeof(batch[-1]) > _MAX_DRAWN_BYTES:
+            raise InputError(
+                f"axes[{name!r}] has given {len(drawn):,} values, over the limit of {_MAX_DRAWN_BYTES / 1e9:g} GB "
+                "for an iterator. Sweep over their numbers, and make each value in build."
+            )
+    return drawn
+
+
+def _too_many(count: str) -> InputError:
+    return InputError(f"axes span {count} points, and the limit is {MAX_POINTS:,}; split the sweep.")
 
 
 def _values(name: str, values: Any) -> list[Any]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy import ndarray
 
-from tvem_jax._support.errors import InputError, listing
+from tvem_jax._support import checks
+from tvem_jax._support.errors import InputError, TooLargeError, listing
 
 from .grid import Axes, checked_name
 from .worker import Outcome
@@ -18,6 +19,13 @@ if TYPE_CHECKING:
 PENDING, DONE, FAILED = 0, 1, 2
 STATUS_ATTRIBUTES = {"flag_values": [PENDING, DONE, FAILED], "flag_meanings": "pending done failed"}
 MESSAGE_LENGTH = 500
+_BYTES_PER_POINT = 100  # its value on an axis, its status and message, and the integers that order the points
+
+
+def check_room(points: int, each: float) -> None:
+    """Refuse results of `each` bytes a point, if they will not fit in memory."""
+    needed = points * (each + _BYTES_PER_POINT)
+    checks.room(f"The results at {points:,} points", needed, "Take fewer points, or fewer values at each")
 
 
 def dimensions_of(axes: Axes, name: str, rank: int) -> list[str]:
@@ -36,6 +44,7 @@ class Results:
     """Flat over the points. The first point that succeeds settles the names, shapes and types."""
 
     def __init__(self, axes: Axes) -> None:
+        check_room(axes.size, 0)
         self.axes = axes
         self.status = np.full(axes.size, PENDING, dtype=np.int8)
         self.messages: dict[int, str] = {}
@@ -47,6 +56,8 @@ class Results:
         if values is not None:
             try:
                 self._fit(values)
+            except TooLargeError:
+                raise
             except InputError as error:
                 values, message = None, f"InputError: {error}"
         for name, value in (values or {}).items():
@@ -63,6 +74,7 @@ class Results:
             for name in values:
                 if checked_name("measure", name) in taken:
                     raise InputError(f"measure: the name {name!r} is taken by an axis; choose another.")
+            check_room(self.axes.size, sum(value.nbytes for value in values.values()))
             self.values = {name: blank((self.axes.size, *value.shape), value.dtype) for name, value in values.items()}
         if values.keys() != self.values.keys():
             raise InputError(f"measure returned {listing(values)}, but {listing(self.values)} before.")

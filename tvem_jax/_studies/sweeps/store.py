@@ -22,7 +22,7 @@ from tvem_jax._version import __version__
 from tvem_jax.mesh._mesh import Mesh
 
 from .grid import Axes
-from .results import DONE, FAILED, MESSAGE_LENGTH, STATUS_ATTRIBUTES, Results, blank, dimensions_of
+from .results import DONE, FAILED, MESSAGE_LENGTH, STATUS_ATTRIBUTES, Results, blank, check_room, dimensions_of
 from .worker import Outcome
 from .zarr_array import ZarrArray, array_metadata, write_json
 
@@ -196,6 +196,7 @@ class Store:
         return self._arrays[name]
 
     def load(self) -> Results:
+        check_room(self.axes.size, sum(self._array(name).nbytes for name in self._measured) / self.axes.size)
         results, numbers = Results(self.axes), np.arange(self.axes.size).reshape(self.axes.shape)
         try:
             results.status = self._array("status").read().ravel()

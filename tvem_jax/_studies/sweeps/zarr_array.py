@@ -52,6 +52,10 @@ class ZarrArray:
         self.folder, self.dtype = folder, np.dtype(metadata["dtype"])
         self.shape, self.chunks, self.rank = tuple(metadata["shape"]), tuple(metadata["chunks"]), rank
 
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
     def _path(self, block: tuple[int, ...]) -> Path:
         return self.folder / ".".join(map(str, block + (0,) * (len(self.shape) - self.rank)))
 
