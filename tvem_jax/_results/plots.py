@@ -20,7 +20,7 @@ from tvem_jax.mesh._plot import add_colour_bar, colour_cells, draw_edges, interf
 
 from .result import Result
 
-_MOST_PERIODS, _MOST_LABELS = 20, 24
+MOST_PERIODS, _MOST_LABELS = 20, 24
 _PARTS: dict[str, tuple[Callable[..., np.ndarray], str, str]] = {
     "real": (np.real, "RdBu_r", "Re {}"),
     "imag": (np.imag, "RdBu_r", "Im {}"),
@@ -32,11 +32,11 @@ _PARTS: dict[str, tuple[Callable[..., np.ndarray], str, str]] = {
 def plot_result(result: Result, what: str, scattered: bool, periods: int, ax: Axes | None) -> Axes:
     checks.choice("what", what, [*_PARTS, "degrees", "indicators", "far_field", "orders"])
     if checks.whole("periods", periods, 1) > 1 and (
-        result.lattice is None or what not in _PARTS or periods > _MOST_PERIODS
+        result.lattice is None or what not in _PARTS or periods > MOST_PERIODS
     ):
         raise InputError(
             f"periods is {periods}, but only the field of a Periodic() problem has more than 1, "
-            f"and at most {_MOST_PERIODS} are drawn."
+            f"and at most {MOST_PERIODS} are drawn."
         )
     copies = result.lattice.copies(periods) if result.lattice else np.zeros(1, complex)
     if what == "orders":

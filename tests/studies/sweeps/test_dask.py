@@ -85,7 +85,7 @@ def test_what_cannot_go_to_the_workers_is_named(client):
     ids=["apart", "so many in a row that the task is given up"],
 )
 def test_points_that_kill_their_workers_are_singled_out(client, monkeypatch, deadly, status):
-    def run(build, measure, options, points):
+    def run(kind, build, measure, options, points):
         """Raises what Dask does after four deaths, which would take long."""
         if deadly & {point.number for point in points}:
             raise KilledWorker("task", type("Worker", (), {"address": "here"})(), 3)

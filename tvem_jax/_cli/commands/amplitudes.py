@@ -18,14 +18,8 @@ from .ports import measure_orders, widest_phase
 if TYPE_CHECKING:
     import xarray
 
-_INSTEAD = "Take it out of [output], or use tvem sweep."
-
 
 def check_outputs(outputs: Outputs) -> None:
-    if outputs.flux:
-        raise InputError(f"output.flux is a power, which a spectrum cannot fit as it does orders. {_INSTEAD}")
-    if outputs.scattering_matrix:
-        raise InputError(f"output.scattering_matrix needs many incident modes, and a spectrum has one. {_INSTEAD}")
     counts = {
         "probes": 0 if outputs.probes is None else len(outputs.probes.points),
         "far_field": 0 if outputs.angles is None else len(outputs.angles),
@@ -33,10 +27,16 @@ def check_outputs(outputs: Outputs) -> None:
     for name, count in counts.items():
         if count > MAX_COLUMNS:
             raise InputError(f"output.{name} asks for {count:,} values, and a spectrum's limit is {MAX_COLUMNS:,}.")
-    if not (any(counts.values()) or outputs.orders or outputs.cross_sections):
+    if not (has_amplitudes(outputs) or outputs.scattering_matrix):
         raise InputError(
-            "a spectrum needs something to fit: add probes, far_field, cross_sections or orders to [output]."
+            "a spectrum needs something to fit: add probes, far_field, cross_sections, flux, orders or "
+            "scattering_matrix to [output]."
         )
+
+
+def has_amplitudes(outputs: Outputs) -> bool:
+    """Whether anything is asked of the case's own field."""
+    return bool(outputs.n_values or outputs.orders or outputs.cross_sections)
 
 
 def directions_within(case: Case, axes: Mapping[str, list[float]]) -> int:
@@ -81,7 +81,9 @@ def _patterns(solution: Solution, directions: int) -> dict[str, Any]:
     """By the optical theorem, the extinction is the real part of the `shadow`. That is NaN if nothing absorbs."""
     result, sections = result_of(solution), solution.cross_sections()
     if result.outgoing is None:
-        raise InputError(f"output.cross_sections needs a circular domain in a spectrum. {_INSTEAD}")
+        raise InputError(
+            "output.cross_sections needs a circular domain in a spectrum. Take it out of [output], or use tvem sweep."
+        )
     wave = result.expansion.incoming and result.expansion.incoming.source
     assert isinstance(wave, PlaneWave)
     pattern = solution.far_field(wave.angle + 2 * np.pi * np.arange(directions) / directions) / wave.amplitude

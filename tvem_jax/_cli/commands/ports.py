@@ -1,8 +1,8 @@
-"""The outputs of gratings and guides: orders and scattering matrices."""
+"""The orders of gratings and guides, as outputs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,7 @@ import numpy as np
 from tvem_jax._cli.cases.case import Case
 from tvem_jax._cli.figures import figure_file
 from tvem_jax._problem.problem import model_of
-from tvem_jax._results.export.tables import complex_columns, write_table
-from tvem_jax._results.export.touchstone import write_touchstone
+from tvem_jax._results.export.tables import complex_columns
 from tvem_jax._results.solution import Solution
 from tvem_jax._support.errors import InputError
 
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     import xarray
 
 OF_ORDERS = "efficiency", "power", "amplitude"
-_FREQUENCY = "wave.frequency"
 
 
 def order_columns(solution: Solution, sides: Sequence[str]) -> dict[str, Any]:
@@ -78,29 +76,3 @@ def draw_efficiencies(path: Path, results: xarray.Dataset, sides: Sequence[str],
         ax.set(xlabel=str(axis.name), ylabel=quantity)
         for text in (*legend.get_texts(), ax.xaxis.label):
             text.set_parse_math(False)
-
-
-def write_matrices(
-    case: Case, folder: Path, options: Mapping[str, Any], axes: Mapping[str, list[float]]
-) -> Iterator[Path]:
-    """At each point of the axes. If the frequency is all that varies, also in Touchstone's format."""
-    from tvem_jax._studies.scattering import scattering_matrix
-
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    matrices = []
-    for point in points:
-        own = {"degree": point["degree"]} if "degree" in point else {}
-        problem = case.problem({path: value for path, value in point.items() if path != "degree"})[0]
-        matrices.append(scattering_matrix(problem, **{**options, **own}))
-    sizes, labels = (
-        [matrix.size for matrix in matrices],
-        [np.meshgrid(own.outgoing, own.incoming, indexing="ij") for own in matrices],
-    )
-    columns = {path: np.repeat([point[path] for point in points], sizes) for path in axes}
-    columns["outgoing"], columns["incoming"] = np.hstack([np.reshape(own, (2, -1)) for own in labels])
-    entries = complex_columns(np.concatenate([matrix.values.ravel() for matrix in matrices]))
-    write_table(path := folder / "scattering_matrix.csv", {**columns, **entries})
-    yield path
-    frequencies = axes.get(_FREQUENCY, [case.content.get("wave", {}).get("frequency")])
-    if axes.keys() <= {_FREQUENCY} and None not in frequencies and len(set(frequencies)) == len(frequencies):
-        yield write_touchstone(folder / "scattering_matrix", frequencies, matrices)

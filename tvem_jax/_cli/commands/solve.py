@@ -10,11 +10,14 @@ from tvem_jax._cli.cases.case import Case, Outputs, blaming
 from tvem_jax._cli.figures import figure_file
 from tvem_jax._problem.problem import model_of
 from tvem_jax._results.export.tables import probe_columns, write_table
+from tvem_jax._results.plots import MOST_PERIODS
 from tvem_jax._results.result import ABSORBING_CAVEAT
 from tvem_jax._results.solution import Solution
+from tvem_jax._support.errors import InputError
 
 from .common import options_of, prepare, report
-from .ports import order_columns, write_matrices
+from .matrices import ports_within, write_matrices
+from .ports import order_columns
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -23,6 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
         options, outputs = options_of(case, arguments), case.outputs(arguments.output)
         problem, truth = case.problem()
         prepare(outputs, problem, ["probes.csv", "far_field.csv", "orders.csv", "scattering_matrix.csv"])
+        if outputs.picture and outputs.periods > MOST_PERIODS:
+            raise InputError(f"output.periods is {outputs.periods:,}, and the limit is {MOST_PERIODS}.")
         from tvem_jax._studies.solve import solve
 
         solution = solve(problem, **options)
@@ -48,7 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
             for order, value in zip(orders.order.values, orders[quantity].values, strict=True):
                 report(quantity, f"{value:.12g} of order {order} through {side}")
         if outputs.scattering_matrix:
-            for path in write_matrices(case, outputs.folder, options, {}):
+            from tvem_jax._studies.scattering import scattering_matrix
+            from tvem_jax._studies.sweeps.matrices import padded
+
+            ports = ports_within(case, {})
+            matrix = padded(ports.labels, scattering_matrix(problem, **options))["S"]
+            for path in write_matrices(case, outputs.folder, {}, ports, matrix):
                 report("wrote", path)
     return 0
 

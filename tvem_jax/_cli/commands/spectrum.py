@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Complex, Float
 from numpy import ndarray
+from numpy.typing import ArrayLike
 
 from tvem_jax._cli.cases.case import Case, Outputs, blaming
 from tvem_jax._cli.figures import figure_file
 from tvem_jax._problem.problem import Problem, model_of
 from tvem_jax._results.export.tables import write_table
 from tvem_jax._results.result import ABSORBING_CAVEAT
+from tvem_jax._results.solution import Solution
 from tvem_jax._spaces.options import DEFAULT_TOLERANCE
+from tvem_jax._studies.sweeps.results import check_room
 from tvem_jax._support.errors import InputError
 
-from .amplitudes import check_outputs, derived, directions_within, measure
+from .amplitudes import check_outputs, derived, directions_within, has_amplitudes, measure
 from .columns import point_columns
 from .common import connect, options_of, prepare, report
+from .fluxes import POWERS, Fluxes
+from .matrices import BYTES_PER_ENTRY, ports_within, write_matrices
 from .ports import orders_within, propagating
 
 if TYPE_CHECKING:
@@ -32,6 +36,7 @@ if TYPE_CHECKING:
     from tvem_jax._studies.spectra import Spectrum
 
 _MAX_ENTRIES = 20_000_000  # of the fitted values, over all rows of the table
+_MAX_PORTS = 50  # the fit then has about as many values as with the most probes and angles
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -44,56 +49,88 @@ def run(arguments: argparse.Namespace) -> int:
         )
         options["tol"], band = tol or options.get("tol", DEFAULT_TOLERANCE), (min(values), max(values))
         check_outputs(outputs)
-        prepare(outputs, problem := case.problem()[0], ["spectrum.csv", "poles.csv"])
-        from tvem_jax._studies.spectra import spectrum
+        prepare(outputs, problem := case.problem()[0], ["spectrum.csv", "poles.csv", "scattering_matrix.csv"])
+        from tvem_jax._studies.spectra.study import spectrum_by
+        from tvem_jax._studies.sweeps.matrices import MatrixWorker, padded
+        from tvem_jax._studies.sweeps.worker import Worker
 
         orders = orders_within(case, {path: values}) if outputs.orders else range(0)
         directions = directions_within(case, {path: values}) if outputs.cross_sections else 0
-        _check_size(path, len(values), outputs, 2 * len(orders) * len(outputs.orders) + directions)
+        ports = ports_within(case, {path: values}) if outputs.scattering_matrix else None
+        if ports is not None and len(ports.labels) > _MAX_PORTS:
+            raise InputError(
+                f"output.scattering_matrix has {len(ports.labels)} modes in this band, and a spectrum's limit is "
+                f"{_MAX_PORTS}; narrow the band, or use tvem sweep."
+            )
+        others = 2 * len(orders) * len(outputs.orders) + directions + (0 if ports is None else ports.signs.size)
+        _check_size(path, len(values), outputs.n_values + others)
         client = stack.enter_context(connect(arguments.scheduler)) if arguments.scheduler else None
-        build, store = partial(_build, case, path), outputs.folder / "spectrum.zarr"
-        response = spectrum(
-            build, band, partial(measure, outputs, orders, directions), store=store, client=client, **options
-        )
-    report("solves", response.n_solves)
-    report(
-        "estimated error", f"{response.estimate:.1e}" + (", without that of the degree" if "degree" in options else "")
-    )
-    report("poles", len(response.poles))
+        build, fluxes = partial(_build, case, path), Fluxes.of(outputs.flux, problem, path)
+        fits: dict[Path, Spectrum] = {}
+        response = matrices = None
+        if has_amplitudes(outputs):
+            store, own = outputs.folder / "spectrum.zarr", partial(_measure, outputs, orders, directions, fluxes)
+            fits[store] = response = spectrum_by(
+                Worker, build, band, own, POWERS, store=store, client=client, **options
+            )
+        if ports is not None:
+            store, own = outputs.folder / "spectrum-matrices.zarr", partial(padded, ports.labels)
+            fits[store] = matrices = spectrum_by(MatrixWorker, build, band, own, store=store, client=client, **options)
+    poles = next(iter(fits.values())).poles
+    report("solves", sum(fit.n_solves for fit in fits.values()))
+    error = max(fit.estimate for fit in fits.values())
+    report("estimated error", f"{error:.1e}" + (", without that of the degree" if "degree" in options else ""))
+    report("poles", len(poles))
     if model_of(problem).absorbing:
         report("note", ABSORBING_CAVEAT)
-    report("wrote", store)
-    for written in _written(response, path, values, outputs, orders):
-        report("wrote", written)
-    return 0
-
-
-def _written(response: Spectrum, path: str, values: list[float], outputs: Outputs, orders: range) -> Iterator[Path]:
-    from tvem_jax._studies.spectra.plots import resolving
-
-    results, poles = derived(response(values)).rename(parameter=path), response.poles
-    write_table(table := outputs.folder / "spectrum.csv", point_columns(results, [path], outputs, orders))
-    yield table
+    for store in fits:
+        report("wrote", store)
+    if response is not None:
+        results = _derived(response, values, fluxes).rename(parameter=path)
+        write_table(table := outputs.folder / "spectrum.csv", point_columns(results, [path], outputs, orders))
+        report("wrote", table)
     write_table(table := outputs.folder / "poles.csv", {"real": poles.real, "imag": poles.imag})
-    yield table
+    report("wrote", table)
+    if matrices is not None and ports is not None:
+        for table in write_matrices(case, outputs.folder, {path: values}, ports, matrices(values).S.values):
+            report("wrote", table)
     if outputs.picture:
-        results = derived(response(resolving((min(values), max(values)), poles)))
-        _draw(picture := outputs.folder / "spectrum.png", path, results, poles, _panels(results, outputs, orders))
-        yield picture
+        from tvem_jax._studies.spectra.plots import resolving
+
+        fine = resolving(band, np.concatenate([fit.poles for fit in fits.values()]))
+        panels = {} if response is None else _panels(_derived(response, fine, fluxes), outputs, orders)
+        if matrices is not None and ports is not None:
+            panels["|S|²"] = _shares(matrices(fine).S.values, ports.labels)
+        _draw(picture := outputs.folder / "spectrum.png", path, fine, poles, panels)
+        report("wrote", picture)
+    return 0
 
 
 def _build(case: Case, path: str, parameter: float) -> Problem:
     return case.problem({path: parameter})[0]
 
 
-def _check_size(path: str, rows: int, outputs: Outputs, others: int) -> None:
-    columns = others + sum(
-        len(own) for own in (outputs.probes and outputs.probes.points, outputs.angles) if own is not None
-    )
+def _measure(outputs: Outputs, orders: range, directions: int, fluxes: Fluxes, solution: Solution) -> dict[str, Any]:
+    return measure(outputs, orders, directions, solution) | fluxes.measure(solution)
+
+
+def _derived(response: Spectrum, parameters: ArrayLike, fluxes: Fluxes) -> xarray.Dataset:
+    fitted = response(parameters)
+    return derived(fitted).assign(fluxes.derived(fitted))
+
+
+def _check_size(path: str, rows: int, columns: int) -> None:
     if rows * columns > _MAX_ENTRIES:
         raise InputError(
             f"spectrum.{path} has {rows:,} values, and with these outputs the limit is {_MAX_ENTRIES // columns:,}."
         )
+    check_room(rows, BYTES_PER_ENTRY * columns)
+
+
+def _shares(matrices: Complex[ndarray, "n ports ports"], labels: list[str]) -> dict[str, Float[ndarray, " n"]]:
+    """Of each incoming mode's power, by their labels."""
+    names = [f"{incoming} to {outgoing}" for outgoing in labels for incoming in labels]
+    return dict(zip(names, abs(matrices.reshape(len(matrices), -1).T) ** 2, strict=True))
 
 
 def _panels(results: xarray.Dataset, outputs: Outputs, orders: range) -> dict[str, dict[str, Float[ndarray, " n"]]]:
@@ -106,6 +143,8 @@ def _panels(results: xarray.Dataset, outputs: Outputs, orders: range) -> dict[st
         }
     if outputs.cross_sections:
         panels["cross-section"] = {name: results[name].values for name in ("scattering", "absorption", "extinction")}
+    if outputs.flux:
+        panels["flux"] = dict(zip(outputs.flux, results.flux.values.T, strict=True))
     if (probes := outputs.probes) is not None:
         named = probes.names is not None and len(set(probes.names)) == len(probes.points)
         labels = probes.names if named and probes.names else [f"({x:g}, {y:g})" for x, y in probes.points]
@@ -119,7 +158,7 @@ def _panels(results: xarray.Dataset, outputs: Outputs, orders: range) -> dict[st
 def _draw(
     picture: Path,
     path: str,
-    results: xarray.Dataset,
+    parameters: Float[ndarray, " n"],
     poles: Complex[ndarray, " poles"],
     panels: dict[str, dict[str, ndarray]],
 ) -> None:
@@ -128,5 +167,5 @@ def _draw(
     with figure_file(picture, (9, 1 + 3.2 * len(panels))) as figure:
         axes = figure.subplots(max(len(panels), 1), sharex=True, squeeze=False)[:, 0]
         for ax, (quantity, curves) in zip(axes, panels.items(), strict=False):
-            draw_spectrum(results.parameter.values, curves, poles, ax).set_ylabel(quantity)
+            draw_spectrum(parameters, curves, poles, ax).set_ylabel(quantity)
         axes[-1].set_xlabel(path, parse_math=False)

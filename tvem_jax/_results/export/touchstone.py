@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Complex
+from jaxtyping import Complex, Float
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
@@ -47,20 +48,29 @@ def write_touchstone(path: FilePath, frequencies: ArrayLike, matrices: Sequence[
         duct.s2p
     """
     hertz = np.atleast_1d(checks.real_array("frequencies", frequencies))
+    if not isinstance(matrices, Sized) and np.iterable(matrices):  # it may never end
+        matrices = list(islice(matrices, hertz.size + 1))
     labels, table = _voltage_waves(matrices)
     if hertz.shape != table.shape[:1] or len(set(hertz.tolist())) < len(hertz) or hertz.min() <= 0:
         raise InputError(
             f"frequencies must be {len(table)} different positive numbers, one for each matrix; "
             f"got {checks.show(frequencies)}."
         )
-    path = _named(Path(path), len(labels))
+    return write_network(Path(path), hertz, labels, table)
+
+
+def write_network(
+    path: Path, hertz: Float[ndarray, " n"], labels: list[str], table: Complex[ndarray, "n ports ports"]
+) -> Path:
+    """`table` relates voltage waves, with our sign of time."""
+    path = _named(path, len(labels))
     lines = ["! Written by tvem-jax. Time goes as exp(+jwt) in this file."]
     lines += [f"! Port[{port}] = {label.encode('unicode_escape').decode()}" for port, label in enumerate(labels, 1)]
     lines.append("# HZ S RI R 50")
-    for index in np.argsort(hertz):
-        lines += _lines(float(hertz[index]), table[index].conj())
-    with replacing(path) as draft:
-        Path(draft).write_text("\n".join(lines) + "\n", encoding="ascii")
+    with replacing(path) as draft, open(draft, "w", encoding="ascii") as file:
+        print(*lines, sep="\n", file=file)
+        for index in np.argsort(hertz):
+            print(*_lines(float(hertz[index]), table[index].conj()), sep="\n", file=file)
     return path
 
 
@@ -69,7 +79,7 @@ def _voltage_waves(matrices: Any) -> tuple[list[str], Complex[ndarray, "matrices
     matrices = list(matrices) if np.iterable(matrices) else []
     if not matrices or any(set(getattr(matrix, "dims", ())) != set(_AXES) for matrix in matrices):
         raise InputError("matrices must be a list of one or more results of scattering_matrix.")
-    labels = _ports([[str(label) for axis in _AXES for label in matrix[axis].values] for matrix in matrices])
+    labels = in_order_of_ports([[str(label) for axis in _AXES for label in matrix[axis].values] for matrix in matrices])
     table = np.zeros((len(matrices), len(labels), len(labels)), complex)
     for own, matrix in zip(table, matrices, strict=True):
         waves = matrix * matrix.coords.get("outgoing_voltage_sign", 1) * matrix.coords.get("incoming_voltage_sign", 1)
@@ -77,7 +87,7 @@ def _voltage_waves(matrices: Any) -> tuple[list[str], Complex[ndarray, "matrices
     return labels, table
 
 
-def _ports(labels: list[list[str]]) -> list[str]:
+def in_order_of_ports(labels: list[list[str]]) -> list[str]:
     """The labels of several matrices, once each, in an order that does not depend on that of the matrices."""
     modes = {label: label.rpartition(" ")[::2] for own in labels for label in own}
     # A matrix lacks the sides that are cut off, so the one with the most sides sets their order.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,11 +19,17 @@ _TYPICAL = 0.75  # the share of the band in which a name stays below its typical
 @dataclass(frozen=True, eq=False)
 class Columns:
     shapes: dict[str, tuple[int, ...]]
+    powers: Collection[str] = ()  # the names that are known to be quadratic in the field
 
     @cached_property
     def owners(self) -> Int[ndarray, " columns"]:
         """The place of each column's name."""
         return np.repeat(np.arange(len(self.shapes)), [math.prod(shape) for shape in self.shapes.values()])
+
+    @cached_property
+    def linear(self) -> Bool[ndarray, " columns"]:
+        """Only these have just the field's poles. A power has their mirror images too."""
+        return np.array([name not in self.powers for name in self.shapes], bool)[self.owners]
 
     def names_of(self, chosen: Bool[ndarray, " columns"]) -> list[str]:
         return [name for place, name in enumerate(self.shapes) if place in self.owners[chosen]]

@@ -19,14 +19,15 @@ def real_names(columns: Columns, table: Complex[ndarray, "n columns"]) -> list[s
 
 
 def warn_if_real(columns: Columns, table: Complex[ndarray, "n columns"]) -> None:
-    _explain(columns.names_of(_is_real(table) & (np.fmax.reduce(table.real) > np.fmin.reduce(table.real))))
+    varies = np.fmax.reduce(table.real) > np.fmin.reduce(table.real)
+    _explain(columns.names_of(columns.linear & _is_real(table) & varies))
 
 
 def warn_if_rectified(columns: Columns, table: Complex[ndarray, "n columns"]) -> None:
     """A real field changes its sign at each pole, and its modulus does not. The rows must be in order."""
     values = np.nan_to_num(table.real)
     peaked = values[1:-1].max(axis=0) > np.maximum(_POLE * np.median(values, axis=0), values[[0, -1]].max(axis=0))
-    _explain(columns.names_of(_is_real(table) & peaked & (values.min(axis=0) >= 0)))
+    _explain(columns.names_of(columns.linear & _is_real(table) & peaked & (values.min(axis=0) >= 0)))
 
 
 def _is_real(table: Complex[ndarray, "n columns"]) -> Bool[ndarray, " columns"]:

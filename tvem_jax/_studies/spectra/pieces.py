@@ -45,8 +45,8 @@ class Piece:
         others = self.samples.fitted(FIT * self.tol, [len(self.samples.points) - 1]).poles
         widths = np.maximum(np.abs(t.imag), _SHARPEST)
         steady = np.abs(t[:, None] - others).min(axis=1, initial=np.inf) < _DRIFT * widths
-        heights = np.abs(self.model.residues).max(axis=1, initial=0) / widths
+        heights = np.abs(self.model.residues[:, self.samples.gauge.columns.linear]).max(axis=1, initial=0) / widths
         # Beyond the span lie a neighbour's poles, and those of the sheets across a branch point.
         own = (t.real >= low) & (t.real <= high) & (np.abs(t.imag) < 1)
-        poles = chart.parameter(t[own & steady & (heights > _PEAK * max(self.tol, self.errors.max()))])
-        return poles[(poles.real >= chart.low) & (poles.real <= chart.high)]
+        t = t[own & steady & (heights > _PEAK * max(self.tol, self.errors.max()))]
+        return chart.parameter(t[chart.on_sheet(t)])

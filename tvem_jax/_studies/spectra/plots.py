@@ -51,7 +51,7 @@ def draw_spectrum(
 
         ax = pyplot.subplots(figsize=(8, 4.4), layout="constrained")[1]
     even = np.searchsorted(parameters, np.linspace(parameters[0], parameters[-1], 200))
-    heights = {label: np.quantile(np.nan_to_num(curve[even]), 0.9) for label, curve in curves.items()}
+    heights = {label: np.quantile(np.nan_to_num(np.abs(curve[even])), 0.9) for label, curve in curves.items()}
     largest = sorted(curves, key=lambda label: -heights[label])[:_MOST_CURVES]
     lines = {label: ax.plot(parameters, curves[label], linewidth=1.2)[0] for label in curves if label in largest}
     usual = heights[largest[0]]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -55,12 +55,17 @@ class Fit:
 
 
 def fit_band(
-    evaluate: Callable[[Float[ndarray, " n"]], Measured], charts: Sequence[Chart], tol: float, *, lossless: bool = False
+    evaluate: Callable[[Float[ndarray, " n"]], Measured],
+    charts: Sequence[Chart],
+    tol: float,
+    *,
+    lossless: bool = False,
+    powers: Collection[str] = (),
 ) -> Fit:
     """It warns if it misses `tol`. The field of a `lossless` problem may be real, and so may what is linear in it."""
     if len(charts) > _MOST_CHARTS:
         raise InputError(f"band has {len(charts) - 1} cut-offs, and the limit is {_MOST_CHARTS - 1}; split it.")
-    search = _Search(evaluate, charts, partial(Fitting, tol=tol, lossless=lossless))
+    search = _Search(evaluate, charts, partial(Fitting, tol=tol, lossless=lossless), powers)
     if not lossless:
         warn_if_real(search.columns, _joined(search.first)[1])
     sizes, largest = search.sizes, search.sizes.max() or 1.0
@@ -87,11 +92,12 @@ class _Search:
         evaluate: Callable[[Float[ndarray, " n"]], Measured],
         charts: Sequence[Chart],
         begin: Callable[..., Fitting],
+        powers: Collection[str],
     ) -> None:
         batches = [first_parameters(chart) for chart in charts]
         values = evaluate(parameters := np.concatenate(batches))
         self.evaluate, self.begin, self.count = evaluate, begin, len(parameters)
-        self.columns = Columns({name: own.shape[1:] for name, own in values.items()})
+        self.columns = Columns({name: own.shape[1:] for name, own in values.items()}, powers)
         if not len(self.columns.owners):
             raise InputError("measure returned no values; return a dict such as {'probe': u((0, 0))}.")
         table = self.columns.table(values)

@@ -68,6 +68,7 @@ class Solves:
     def __init__(
         self,
         name: str,
+        kind: type[Worker],
         build: Callable[[float], Problem],
         measure: Callable[[Solution], Any],
         options: Options,
@@ -75,7 +76,7 @@ class Solves:
     ) -> None:
         """`name` is that of the parameter."""
         self.name, self.client, self.slots = name, client, Slots()
-        self.worker = Worker(partial(_built, build), partial(_measured, measure), options)
+        self.worker = kind(partial(_built, build), partial(_measured, measure), options)
         self._known: dict[float, Outcome] = {}
         self._store: Store | None = None
         self._first = Results(Axes({_AXIS: [0]}))  # it settles the names and shapes

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -18,8 +18,10 @@ from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.seams import stitched
 from tvem_jax._studies.cutoffs import cutoffs, ends_at_cutoffs
 from tvem_jax._studies.modes.character import Character
+from tvem_jax._studies.sweeps.matrices import MatrixWorker
 from tvem_jax._studies.sweeps.running import check_arguments, described
 from tvem_jax._studies.sweeps.store import opened
+from tvem_jax._studies.sweeps.worker import Worker
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, collecting_warnings
 from tvem_jax._support.files import FilePath
@@ -73,20 +75,40 @@ def spectrum(
         >>> print(np.angle(response([1.2, 1.8]).probe.values).round(3))
         [0.6 0.9]
     """
+    return spectrum_by(Worker, build, band, measure, tol=tol, store=store, client=client, progress=progress, **options)
+
+
+def spectrum_by(
+    kind: type[Worker],
+    build: Callable[[float], Problem],
+    band: tuple[float, float],
+    measure: Callable[..., Mapping[str, Any]],
+    powers: Collection[str] = (),
+    /,
+    *,
+    tol: float,
+    store: FilePath | None,
+    client: Any,
+    progress: bool = True,
+    **options: Any,
+) -> Spectrum:
+    """As `spectrum`, by any `kind` of worker. The names in `powers` are known to be quadratic in the field."""
     band, tol = _checked_band(band), checks.fraction("tol", tol)
     checked = Options.from_keywords("spectrum", options)
     if checked.degree is None:
         checked = replace(checked, tol=max(_OF_SOLVES * tol, _TIGHTEST))
     check_arguments(build, measure, store, client, checked)
-    solves = Solves(_parameter_name(build, band), build, measure, checked, client)
+    solves = Solves(_parameter_name(build, band), kind, build, measure, checked, client)
     charts, lossless = _survey(build, band, checked.cut)
+    if kind is MatrixWorker:  # amplitudes that are scaled by power go like √β, and β like a square root
+        charts = [replace(chart, roots=2) for chart in charts]
     with ExitStack() as stack:
         if store is not None:
             settings = f"{described(checked)} over {band}"
             solves.resume(stack.enter_context(opened(SpectrumStore, store, solves.slots, settings)))
         counter = stack.enter_context(progress_bar(unit=" solves", wanted=progress))
         evaluate = partial(solves.at, counter=counter, across_cutoffs=len(charts) > 1)
-        fit = fit_band(evaluate, charts, tol, lossless=lossless)
+        fit = fit_band(evaluate, charts, tol, lossless=lossless, powers=powers)
     solves.pass_on_warnings()
     return Spectrum(solves.name, band, fit, fixed_degree=checked.degree is not None)
 

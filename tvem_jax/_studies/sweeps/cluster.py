@@ -117,7 +117,7 @@ def _portable(options: Options) -> Options:
 def _submit(client: Any, worker: Worker, axes: Axes, task: Task) -> Any:
     points = [axes.point(number) for number in task]
     try:
-        return client.submit(_run, worker.build, worker.measure, worker.options, points, pure=False)
+        return client.submit(_run, type(worker), worker.build, worker.measure, worker.options, points, pure=False)
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
             f"build, measure or an axis value cannot be sent to the cluster ({error.__cause__ or error}). "
@@ -133,5 +133,5 @@ def _tasks(numbers: Int[ndarray, " n"], groups: Int[ndarray, " n"], least: int) 
             start = stop
 
 
-def _run(build: Any, measure: Any, options: Any, points: list[Point]) -> list[Outcome]:
-    return list(Worker(build, measure, options).outcomes(points))
+def _run(kind: type[Worker], build: Any, measure: Any, options: Any, points: list[Point]) -> list[Outcome]:
+    return list(kind(build, measure, options).outcomes(points))

@@ -33,6 +33,8 @@ def differ(new: Inexact[ndarray, "*shape"], old: Inexact[ndarray, "*shape"], mar
 def examine(measure: Callable[[Solution], Mapping[str, Any]], solution: Solution) -> dict[str, Any]:
     """A measure that gives all that `Examined` needs, as flat arrays: it may run on a cluster."""
     values = checked_arrays(measure(solution))
+    if not isinstance(solution, Solution):  # a scattering matrix has no statistics, no estimate and no unit
+        return _packed(values, values, 0, 1)
     disguised = copy.copy(solution)
     disguised.__class__ = _OtherStatistics
     try:
@@ -42,8 +44,12 @@ def examine(measure: Callable[[Solution], Mapping[str, Any]], solution: Solution
     # Cross-sections shrink with the unit of length, and their noise grows with the wavelength.
     domain = result_of(solution).expansion.domain
     length = max(min(1.0, domain.grid.extent), 1 / np.abs(domain.k).min())
+    return _packed(values, others, solution.estimate, length)
+
+
+def _packed(values: Values, others: Values, estimate: float, length: float) -> dict[str, Any]:
     return {
-        "solve": [solution.estimate, length],
+        "solve": [estimate, length],
         **{f"value/{name}": value for name, value in values.items()},
         **{f"statistic/{name}": differ(value, others.get(name, value), 0) for name, value in values.items()},
     }

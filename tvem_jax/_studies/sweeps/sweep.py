@@ -44,7 +44,8 @@ def sweep(
 
     Args:
         build: A function that takes one keyword for each axis, and returns a `Problem`.
-        axes: `{name: values}`. An axis named `degree` goes to `solve` instead of `build`.
+        axes: `{name: values}`, which span at most 10,000,000 points. An axis named `degree` goes to `solve`
+            instead of `build`.
         measure: A function from a `Solution` to a dict of numbers or arrays, with the same names and shapes at
             each point.
         store: A folder. Each point is saved there as it finishes, and the same call resumes after an interruption.
@@ -66,11 +67,26 @@ def sweep(
         >>> print(tv.sweep(build, {"k": [1, 2]}, measure, progress=False, degree=8).phase.values.round(3))
         [0.5 1. ]
     """
+    return sweep_by(Worker, build, axes, measure, store=store, client=client, progress=progress, **solve_options)
+
+
+def sweep_by(
+    kind: type[Worker],
+    build: Callable[..., Problem],
+    axes: Mapping[str, Iterable[Any]],
+    measure: Callable[..., Mapping[str, Any]],
+    *,
+    store: FilePath | None,
+    client: Any,
+    progress: bool = True,
+    **solve_options: Any,
+) -> xarray.Dataset:
+    """As `sweep`. The `kind` of worker decides what is computed at a point, and handed to `measure`."""
     grid, options = Axes(axes), Options.from_keywords("sweep", solve_options)
     if "degree" in grid.values and (options.degree is not None or options.tol is not None):
         raise InputError("degree is an axis of this sweep, so neither degree nor tol can be given beside it.")
     check_arguments(build, measure, store, client, options)
-    worker = Worker(build, measure, options)
+    worker = kind(build, measure, options)
 
     with ExitStack() as stack:
         results, saved = Results(grid), None

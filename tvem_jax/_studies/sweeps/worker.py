@@ -84,7 +84,7 @@ class Worker:
                 self._mesh = model.mesh
             return Built(point, replace(model, mesh=self._mesh), (model.operator_key, point.degree), notes)
         except Exception as error:
-            return _failure(point, error)
+            return failure(point, error)
 
     def _options(self, run: Run) -> Options:
         degree = run[0].point.degree
@@ -118,10 +118,10 @@ class Worker:
                     self._held = (run[0].key, Factored(run[0].model, self._options(run), operator, self._memory), notes)
         except Exception as error:
             if self._options(run).degree is None and len(run) > 1:  # refinement saw the first point's data
-                yield _failure(run[0].point, error)
+                yield failure(run[0].point, error)
                 yield from self._solved(run[1:], None)
             else:
-                yield from (_failure(built.point, error) for built in run)
+                yield from (failure(built.point, error) for built in run)
             return
         _, factored, shared_notes = self._held
         try:
@@ -129,7 +129,7 @@ class Worker:
                 results = factored.solve([built.model for built in run])
         except Exception as error:
             if len(run) == 1:
-                yield _failure(run[0].point, error)
+                yield failure(run[0].point, error)
             else:  # one point's data must not fail the block
                 yield from (outcome for built in run for outcome in self._solved([built], None))
             return
@@ -141,11 +141,11 @@ class Worker:
             with collecting_warnings() as own:
                 values = checked_arrays(self.measure(solution))
         except Exception as error:
-            return _failure(built.point, error)
+            return failure(built.point, error)
         return Outcome(built.point.number, values, " ".join(dict.fromkeys(built.notes + notes + own)))
 
 
-def _failure(point: Point, error: BaseException) -> Outcome:
+def failure(point: Point, error: BaseException) -> Outcome:
     if is_from_tracer(error):  # JAX would take the NaN of a failed point for a constant, with the derivative 0
         with untraced("A value in build or measure"):
             raise error
