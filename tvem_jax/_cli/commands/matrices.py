@@ -40,7 +40,7 @@ def ports_within(case: Case, axes: Mapping[str, list[float]]) -> Ports:
         try:
             with collecting_warnings():  # the solves give them again
                 problem = case.problem(point)[0]
-                _, modes, polarity = _prepared(model_of(problem), Options())
+                modes, polarity = _prepared(model_of(problem), Options())[1:3]
         except InputError as error:  # the solves report that point
             errors.append(error)
             continue
