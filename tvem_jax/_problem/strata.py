@@ -10,6 +10,7 @@ from jaxtyping import Bool, Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from .fields import Field, SmoothField, field_from_formulas
+from .roots import Pin, unpinned
 
 _LARGEST_EXPONENT = 300  # a growing solution that is not used must not overflow
 
@@ -119,16 +120,18 @@ class Strata:
         return SmoothField(field.value, field.gradient)
 
 
-def lit(stack: Stack, end: int, directions: Complex[ndarray, " waves"]) -> Strata:
+def lit(stack: Stack, end: int, directions: Complex[ndarray, " waves"], pin: Pin = unpinned) -> Strata:
     """The total fields of plane waves that come in through the endless first (0) or last (1) layer.
 
-    Each wave has the value 1 at the point (0, 0).
+    Each wave has the value 1 at the point (0, 0). `pin` is given the wave numbers in the opposite half-space.
     """
     count, entry = len(stack.k), end * (len(stack.k) - 1)
     k = stack.k[entry]
     along, rising = k * (directions / stack.normal).real + 0j, k * (directions / stack.tangent).real
     across = stack.across(along)
     across[:, stack.k == k] = (rising * (1 - 2 * end))[:, None]  # to all digits, also at grazing angles
+    if count > 1 and stack.endless[1 - end]:
+        across[:, -1 - entry] = pin(np.arange(len(along)), across[:, -1 - entry], abs(stack.k[-1 - entry]))
     matrix = np.zeros((len(along), 2 * count, count, 2), complex)
     units = np.abs(stack.densities).min() / (stack.densities * np.abs(stack.k).max())
 

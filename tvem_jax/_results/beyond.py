@@ -11,6 +11,7 @@ from jaxtyping import Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from tvem_jax._problem.fields import Field, along, gradients_of, values_of
+from tvem_jax._problem.roots import Pin, Roots, pin_of
 from tvem_jax._problem.strata import Stack, lit
 from tvem_jax._spaces.sides.channels import Channel, channels_at
 from tvem_jax._spaces.sides.faces import faces_of
@@ -99,17 +100,19 @@ class Beyond:
         amplitudes = np.array([np.asarray(own.amplitudes)[mode] for own, mode in rows], complex)
         if np.isnan(amplitudes).any():
             raise InputError("orders cannot tell a guide's modes from an incident Field; send in GuidedMode(side).")
+        powers = np.array([own.modes.powers[mode] for own, mode in rows]) * np.abs(amplitudes) ** 2
+        amplitudes /= np.array([own.modes.delays[mode] for own, mode in rows], complex)
+        columns = {"amplitude": amplitudes, "efficiency": powers / (self.incident_power or np.nan), "power": powers}
+        variables = {name: ("order", column) for name, column in columns.items()}
+        return xarray.Dataset(variables, {"order": np.array(list(channels), int)})
+
+    def warn_if_taken_at_sides(self) -> None:
         if (fading := [own for own in self.outflows if own.fades]) and all(own.taken_at_side for own in fading):
             warn(
                 "orders: a side is lossy, and its powers are taken at the side itself, so they change with where the "
                 "mesh ends. Solve again if an older release saved this solution; else keep data off the side's walls.",
                 AccuracyWarning,
             )
-        powers = np.array([own.modes.powers[mode] for own, mode in rows]) * np.abs(amplitudes) ** 2
-        amplitudes /= np.array([own.modes.delays[mode] for own, mode in rows], complex)
-        columns = {"amplitude": amplitudes, "efficiency": powers / (self.incident_power or np.nan), "power": powers}
-        variables = {name: ("order", column) for name, column in columns.items()}
-        return xarray.Dataset(variables, {"order": np.array(list(channels), int)})
 
     def require_half_spaces(self, caller: str) -> None:
         if not self.half_spaces:
@@ -129,7 +132,7 @@ class Beyond:
         nearest, slopes = leans.argmax(axis=1), leans.max(axis=1)
         return np.where(damped[nearest] | (slopes <= -1e-14), -1, nearest), slopes
 
-    def far_field(self, angles: Float[ndarray, "*n"]) -> Complex[ndarray, "*n"]:
+    def far_field(self, angles: Float[ndarray, "*n"], roots: Roots | None = None) -> Complex[ndarray, "*n"]:
         """By reciprocity: Green's identity with the plane wave that comes from each direction."""
         directions = np.exp(1j * np.ravel(angles))
         (faced, slopes), pattern = self.facing(directions), np.zeros(len(directions), complex)
@@ -137,11 +140,12 @@ class Beyond:
             k, chosen = space.stack.k[-space.end], np.flatnonzero(faced == index)
             for own in np.array_split(chosen, -(-len(chosen) // _AT_ONCE)) if len(chosen) else ():
                 lifted = directions[own] + space.normal * (_GRAZING - slopes[own]).clip(0)
-                pattern[own] = self._paired(space, -lifted) * np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * k)
+                paired = self._paired(space, -lifted, pin_of(roots, ("far field", int(own[0]))))
+                pattern[own] = paired * np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * k)
         return pattern.reshape(np.shape(angles))[()]
 
-    def _paired(self, space: HalfSpace, directions: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
-        waves, total = lit(space.stack, space.end, directions), np.zeros(len(directions), complex)
+    def _paired(self, space: HalfSpace, directions: Complex[ndarray, " n"], pin: Pin) -> Complex[ndarray, " n"]:
+        waves, total = lit(space.stack, space.end, directions, pin), np.zeros(len(directions), complex)
         for outflow in (self.outflows[index] for index in space.sections):
             (values, dx, dy), normal = waves.parts(outflow.points), outflow.modes.shapes.stack.normal
             own_values, own_slopes = outflow.traces * outflow.weights

@@ -272,6 +272,7 @@ class Solution:
         sections = [channel.section for channel in beyond.channels("orders", mesh, side, evanescent=False).values()]
         output = fading_output(self._expansion, beyond, sections, lambda: self._result.size)
         self._result.vouch(f"The power of {side!r}, after loss on the long way between a side and the device,", output)
+        beyond.warn_if_taken_at_sides()
         return beyond.orders(mesh, side)
 
     def flux(self, name: str, direction: ArrayLike | None = None) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
+from tvem_jax._problem.roots import Pin, unpinned
 from tvem_jax._problem.strata import Stack, Strata
 from tvem_jax._support.polynomials import gauss
 from tvem_jax._support.ragged import round_up
@@ -58,13 +59,13 @@ class Branch(NamedTuple):
     propagating: int
 
 
-def orders_of(stack: Stack, alpha: complex, reach: float) -> Modes:
+def orders_of(stack: Stack, alpha: complex, reach: float, pin: Pin = unpinned) -> Modes:
     """Between periodic sides. The order n is exp(i(α + 2πn/L)t), up to wave numbers of about `reach`."""
     period = stack.bounds[-1] - stack.bounds[0]
     top = int(reach * period / (2 * np.pi)) + _SPARE_MODES
     numbers = np.arange(-top, top + 1) - round(alpha.real * period / (2 * np.pi))
     across = (alpha + 2 * np.pi * numbers / period)[:, None] + 0j
-    along = _forward(stack.k[0], across[:, 0])
+    along = pin(numbers, _forward(stack.k[0], across[:, 0]), abs(stack.k[0]))
     shapes, duals = (Strata(stack, along, across, np.tile(row, (len(along), 1, 1))) for row in np.eye(2, dtype=complex))
     norms = np.full(len(along), period / stack.densities[0], complex)
     delays = _delays(stack, along * _propagates(along))
@@ -72,12 +73,13 @@ def orders_of(stack: Stack, alpha: complex, reach: float) -> Modes:
     return Modes(numbers, shapes, duals, norms, (along * norms).real * listed, delays)
 
 
-def modes_of(stack: Stack, reach: float) -> Modes:
+def modes_of(stack: Stack, reach: float, pin: Pin = unpinned) -> Modes:
     """Between walls, all modes up to about the wave number `reach`; otherwise the guided ones."""
     if len(stack.k) == 1 and not stack.endless.any() and not stack.impedances.any():
-        return _harmonics(stack, reach)
+        return _harmonics(stack, reach, pin)
     shapes = profiles_of(stack, reach + np.pi * _SPARE_MODES / (stack.bounds[-1] - stack.bounds[0]))
     numbers = np.arange(len(shapes.along))
+    shapes = replace(shapes, along=pin(numbers, shapes.along, np.abs(stack.k).max()))
     listed = _listed(shapes.along, numbers, stack.lossy)
     if len(own := np.flatnonzero(listed)):
         factors = np.ones(len(shapes.along), complex)
@@ -123,7 +125,7 @@ def _listed(along: Complex[ndarray, " modes"], numbers: Int[ndarray, " modes"], 
     return _propagates(along) | (lossy & (numbers == 0))
 
 
-def _harmonics(stack: Stack, reach: float) -> Modes:
+def _harmonics(stack: Stack, reach: float, pin: Pin) -> Modes:
     """Cosines from a hard wall, and sines from a soft one."""
     width, soft = stack.bounds[1] - stack.bounds[0], stack.soft
     numbers = np.arange(int(reach * width / np.pi) + _SPARE_MODES)
@@ -131,7 +133,8 @@ def _harmonics(stack: Stack, reach: float) -> Modes:
     rising, falling = (-0.5j, 0.5j) if soft[0] else (0.5, 0.5)
     amplitudes = np.column_stack([np.full(len(across), rising), falling * np.exp(-1j * across * width)])
     amplitudes[across == 0] = 1, 0
-    along, norms = _forward(stack.k[0], across), width / stack.densities[0] / np.where(across == 0, 1, 2 + 0j)
+    along = pin(numbers, _forward(stack.k[0], across), abs(stack.k[0]))
+    norms = width / stack.densities[0] / np.where(across == 0, 1, 2 + 0j)
     shapes = Strata(stack, along, across[:, None], amplitudes[:, None])
     powers = (along * norms).real * _listed(along, numbers, stack.lossy)
     return Modes(numbers, shapes, shapes, norms, powers, np.ones_like(norms))

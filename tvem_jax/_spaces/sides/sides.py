@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
+from tvem_jax._problem.roots import Roots, pin_of
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.domain import Domain
 from tvem_jax._spaces.waves import Waves
@@ -40,6 +41,7 @@ class Sides:
     layers: Layers | None  # beyond the sections that are not closed
     branches: list[Branch] | None = None  # for complex frequencies
     absorbs_idle: bool = True  # whether ports may absorb the grazing modes that nothing excites
+    roots: Roots | None = None  # for derivatives
 
     @cached_property
     def joints(self) -> list[Joint]:
@@ -64,14 +66,14 @@ class Sides:
 
     def around(self, setting: Setting) -> Surroundings:
         turns, modes = turns_of(self.seams, setting) if self.seams else np.empty(0, complex), []
-        for section, reach in zip(self.sections, self.reaches, strict=True):
-            stack = section.stack(setting.domain)
+        for index, (section, reach) in enumerate(zip(self.sections, self.reaches, strict=True)):
+            stack, pin = section.stack(setting.domain), pin_of(self.roots, index)
             if self.seams and section.periodic:
                 direction = _direction_of(self.seams, section)
                 alpha = turns[direction] / (self.seams.shifts[direction] / section.tangent).real
-                modes.append(orders_of(stack, complex(alpha), reach))
+                modes.append(orders_of(stack, complex(alpha), reach, pin))
             else:
-                modes.append(modes_of(stack, reach))
+                modes.append(modes_of(stack, reach, pin))
         for index, branch in enumerate(self.branches or ()):
             modes[index] = continued(modes[index], branch, self.sections[index].periodic)
         return Surroundings(self, turns, modes)

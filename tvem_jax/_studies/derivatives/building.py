@@ -17,7 +17,7 @@ from tvem_jax._problem.media import Piecewise
 from tvem_jax._problem.model import Model
 from tvem_jax._problem.problem import Problem, model_of
 from tvem_jax._spaces.domain import domain_of
-from tvem_jax._support.errors import collecting_warnings
+from tvem_jax._support.errors import InputError, collecting_warnings
 from tvem_jax._support.ragged import offsets_of
 from tvem_jax._system.panels import Panels
 from tvem_jax.mesh._making.tape import Tape, Traces
@@ -26,6 +26,7 @@ from tvem_jax.mesh._making.traces import Trace, traces_of
 from .parameters import Layout
 
 _SAMPLES = 32  # on each edge, at which data and an incident Field are compared
+_NOISE = 50 * np.finfo(float).eps  # a few roundings in each sample, times the weights of a difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +77,12 @@ class Builder:
         self.base = self._built(values, self._tape)
 
     def beside(self, offsets: Float[ndarray, " parameters"]) -> Built:
-        """On the cells of `base`."""
-        with collecting_warnings():  # they are those of `base` again
-            return self._built(self.values + offsets, Tape(self._tape.made))
+        """On the cells of `base`. A step out of the domain of `build`'s formulas counts as bad input."""
+        try:
+            with collecting_warnings(), np.errstate(all="ignore"):  # only the warnings of `base` concern the user
+                return self._built(self.values + offsets, Tape(self._tape.made))
+        except (ArithmeticError, ValueError) as error:
+            raise InputError(f"build fails beside these parameters, where its derivative is taken: {error}") from error
 
     def _built(self, values: Float[ndarray, " parameters"], tape: Tape) -> Built:
         with tape.running(), jax.enable_x64(True):
@@ -93,13 +97,41 @@ class Builder:
     def drift(self, other: Built, *, closely: bool) -> tuple[float, float, float]:
         """How far another problem's outlines have moved; its walls' coefficients; and all else. Each is relative."""
         outlines = np.max(other.moves_from(self.base, closely=closely) / self._sizes, initial=0)
-        values, sizes, walls = self._settings
-        changes = np.abs(np.concatenate([own for own, _ in self._settings_of(other.model)]) - values) / sizes
+        changes, walls = np.abs(self._change_in_settings(other)), self._settings[2]
         return float(outlines), float(changes[:walls].max()), float(changes[walls:].max())
+
+    def drift_of_mesh(self, other: Built) -> float:
+        """How far the vertices of another mesh have moved, relatively; 0 if they cannot be compared."""
+        old, new = self.base.model.mesh.grid, other.model.mesh.grid
+        alike = old.vertices.shape == new.vertices.shape
+        return float(np.abs(new.vertices - old.vertices).max() / old.extent) if alike else 0.0
+
+    def change(self, other: Built, *, closely: bool) -> Complex[ndarray, " n"]:
+        """In all of the numbers that `drift` looks at, and relative to the same sizes."""
+        old, sizes = self._points(closely=closely)
+        return np.append(
+            ((other.samples if closely else other.glances)[0] - old) / sizes, self._change_in_settings(other)
+        )
+
+    def noise(self, *, closely: bool) -> Float[ndarray, " n"]:
+        """What rounding may add to a `change`."""
+        points, sizes = self._points(closely=closely)
+        return _NOISE * np.append(1 + np.abs(points) / sizes, np.ones(len(self._settings[0])))
+
+    def _points(self, *, closely: bool) -> tuple[Complex[ndarray, " points"], Float[ndarray, " points"]]:
+        """On the outlines, each with the size of its own."""
+        points, starts = self.base.samples if closely else self.base.glances
+        return points, np.repeat(self._sizes, np.diff(starts, append=len(points)))
+
+    def _change_in_settings(self, other: Built) -> Complex[ndarray, " n"]:
+        values, sizes, _ = self._settings
+        return (np.concatenate([own for own, _ in self._settings_of(other.model)]) - values) / sizes
 
     @cached_property
     def _sizes(self) -> Float[ndarray, " traces"]:
-        return np.array([np.abs(trace.glance - trace.glance[0]).max() for trace in self.base.traces])
+        """Of the outlines. One that is small for its distance from (0, 0) counts as larger, to outweigh rounding."""
+        spans = np.array([np.abs(trace.glance - trace.glance[0]).max() for trace in self.base.traces])
+        return np.sqrt(spans * np.maximum(spans, [abs(trace.glance[0]) for trace in self.base.traces]))
 
     @cached_property
     def _settings(self) -> tuple[Complex[ndarray, " n"], Float[ndarray, " n"], int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -26,7 +26,13 @@ class Shift(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    stencil: Sequence[Shift]
+    name: str  # of the parameter
+    stencil_for: Callable[[float], Sequence[Shift]]  # of second order, for a step
+    step: float
+
+    @cached_property
+    def stencil(self) -> Sequence[Shift]:
+        return self.stencil_for(self.step)
 
     @cached_property
     def k(self) -> Inexact[ndarray, " cells"]:
@@ -35,10 +41,3 @@ class Change:
     @cached_property
     def density(self) -> Inexact[ndarray, " cells"]:
         return sum((shift.weight * (shift.density - self.stencil[0].density) for shift in self.stencil), np.zeros(1))
-
-
-def weights_for(offsets: Sequence[float]) -> list[float]:
-    """That take values at two or three offsets to the derivative at 0."""
-    scale = max(map(abs, offsets))
-    powers = np.vander(np.array(offsets) / scale, increasing=True).T
-    return (np.linalg.solve(powers, np.eye(len(offsets))[1]) / scale).tolist()

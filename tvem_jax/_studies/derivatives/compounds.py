@@ -5,22 +5,26 @@ Any solution of the differentiated equation will do, so the waves on either side
 
 from __future__ import annotations
 
-from itertools import product
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Int
+from jaxtyping import Complex, Float, Inexact, Int
 from numpy import ndarray
 
 from tvem_jax._results.expansion import slopes_of
+from tvem_jax._spaces.compounds.compounds import Family
 from tvem_jax._support.ragged import real_if_possible
 from tvem_jax._system.blocks import times
 from tvem_jax._system.compound_moments import outline_of, tested_on
+from tvem_jax._system.panels import Panels
 from tvem_jax._system.system import System
 
 from .changes import Change
+from .differences import Arrays, of_closed_forms, second_order, sizes_of, warn_of_no_derivative
 
 _STEP = 2e-6  # of the media's values, where the field turns through a radian in a compound
+_NOISE = 1e-11  # of the field, with room for the eigenvectors of corners and the fits of pebbles
 
 
 class Rates(NamedTuple):
@@ -53,15 +57,41 @@ def compound_rates(
         turning = np.max(np.abs(space.domain.k * space.waves.radii)[family.cells], initial=1)
         step = _STEP / np.abs(speeds / values)[:, family.cells].max() / turning ** (2 / 3)
         slots = tested.dofs, (outline.signs[:, None] < 0).astype(int)
+        sampler = _Sampler(family, coefficients[family.leaders, : family.counts.max()], members, offsets, panels)
+        base = sampler.traces(family, sampler.coefficients, values[1])
+        noise = _NOISE * sizes_of(base)[[0, 1, 0]]
         # Real media have real waves, so they only take real steps. The waves are analytic, and that will do.
-        directions = [(unit, own) for unit, own in ((1, speeds.real), (1j, speeds.imag)) if own[:, family.cells].any()]
-        for (unit, direction), shift in product(directions, (step, -step)):
-            k, density = map(real_if_possible, values + shift * direction)
-            shifted, own = family.shifted(k, density, coefficients[family.leaders, : family.counts.max()])
-            parts = shifted.sums(own, members, offsets) * (unit / (2 * shift))
-            on_sides = parts[:, : panels.points.size].reshape(3, *panels.points.shape)
-            fluxes = slopes_of(on_sides, panels.normals) / density[panels.cells, None]
-            rates.moments[slots] += times(tested.unknowns, on_sides[0][..., None])[..., 0]
-            rates.fluxes[slots] += times(tested.integrals, fluxes[..., None])[..., 0]
-            rates.at_probes[chosen] += parts[0, panels.points.size :]
+        for unit, direction in ((1, speeds.real), (1j, speeds.imag)):
+            if not direction[:, family.cells].any():
+                continue
+            stencil_for = partial(second_order, partial(sampler.shifted, values, direction), base=base)
+            (on_sides, fluxes, at_probes), _, sound = of_closed_forms(stencil_for, step, base, noise)
+            if not sound:
+                warn_of_no_derivative(change.name, "the waves of a corner or a small obstacle change too sharply.")
+            rates.moments[slots] += unit * times(tested.unknowns, on_sides[..., None])[..., 0]
+            rates.fluxes[slots] += unit * times(tested.integrals, fluxes[..., None])[..., 0]
+            rates.at_probes[chosen] += unit * at_probes
     return rates
+
+
+class _Sampler(NamedTuple):
+    """Evaluates one family's field at the nodes of its `panels` and then at probes, which lie at the `offsets`."""
+
+    family: Family
+    coefficients: Complex[ndarray, "compounds waves"]
+    members: Int[ndarray, " points"]
+    offsets: Complex[ndarray, " points"]
+    panels: Panels
+
+    def shifted(self, media: Inexact[ndarray, "2 cells"], direction: Float[ndarray, "2 cells"], shift: float) -> Arrays:
+        k, density = map(real_if_possible, media + shift * direction)
+        return self.traces(*self.family.shifted(k, density, self.coefficients), density)
+
+    def traces(
+        self, family: Family, coefficients: Complex[ndarray, "compounds waves"], density: Inexact[ndarray, " cells"]
+    ) -> Arrays:
+        """The values and the fluxes on the panels, and the values at the probes."""
+        panels, parts = self.panels, family.sums(coefficients, self.members, self.offsets)
+        on_sides = parts[:, : panels.points.size].reshape(3, *panels.points.shape)
+        fluxes = slopes_of(on_sides, panels.normals) / density[panels.cells, None]
+        return on_sides[0], fluxes, parts[0, panels.points.size :]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,15 +22,17 @@ from tvem_jax._studies.operator import Operator, batches_of, new_stopwatch, oper
 from tvem_jax._studies.tolerance.memory import Memory
 from tvem_jax._support.errors import AccuracyWarning, warn
 
-from .building import Builder, Built
+from .building import Builder
+from .differences import of_black_box, warn_of_no_derivative
 from .outputs import Outputs
 from .parameters import Layout, flattened
 from .settings import rates_in_settings
 from .shapes.hadamard import rates_in_outlines
 from .shapes.skeleton import Skeleton
-from .variations import Variation, second_point, variations_of
+from .variations import Variation, variations_of
 
 _FOR_DIFFERENCES = 1e-8, 1e-11  # the loosest and the tightest tolerance of solves that are differenced
+_DIGITS = 1e-5  # the relative error that those differences aim for
 
 
 class OfDesigns:
@@ -79,10 +82,12 @@ class OfDesigns:
             for index, reason in zip(chosen, found, strict=True):
                 reasons[index] = reason
         if chosen := [index for index, own in enumerate(variations) if own.resets and not reasons[index]]:
-            stencils = [variations[index].completed() for index in chosen]
-            jacobian[:, chosen] += rates_in_settings(builder.base.model, operator, stencils, *given)
+            resetting = [variations[index] for index in chosen]
+            jacobian[:, chosen] += rates_in_settings(builder.base.model, operator, resetting, *given)
+        if rough := [own.name for own, reason in zip(variations, reasons, strict=True) if not (own.sound or reason)]:
+            warn_of_no_derivative(rough[0], "what build makes has a kink or a jump here, or is rounded coarsely.")
         if chosen := [index for index, reason in enumerate(reasons) if reason]:
-            jacobian[:, chosen] = np.transpose([self._by_differences(variations[index], result) for index in chosen])
+            jacobian[:, chosen] = self._by_differences([variations[index] for index in chosen], result)
             others = f" So is that in {len(chosen) - 1} more." if len(chosen) > 1 else ""
             warn(
                 f"The derivative in {variations[chosen[0]].name} is a difference of two more solves, which is slower "
@@ -90,18 +95,28 @@ class OfDesigns:
             )
         return jacobian
 
-    def _by_differences(self, variation: Variation, result: Result) -> Complex[ndarray, " outputs"]:
-        builder = variation.builder
+    def _by_differences(
+        self, variations: Sequence[Variation], result: Result
+    ) -> Complex[ndarray, "outputs variations"]:
+        builder, domain = variations[0].builder, result.expansion.domain
         tol = float(np.clip((self.options.goal or 1) / 100, *_FOR_DIFFERENCES[::-1]))
-        options, domain = replace(self.options, degree=None, tol=tol), result.expansion.domain
-        step = variation.unit * np.cbrt(tol) / max(1, domain.k.real.max() * domain.grid.extent)
+        options, columns = replace(self.options, degree=None, tol=tol), []
 
-        def built(offset: float) -> Built:
-            return Builder(self.build, builder.layout, builder.values + offset * variation.direction).base
+        def solved(direction: Float[ndarray, " parameters"], offset: float) -> Complex[ndarray, " outputs"]:
+            model = Builder(self.build, builder.layout, builder.values + offset * direction).base.model
+            return self.outputs.of(Factored(model, options).solve([model])[0])
 
-        _, weights, designs = second_point(built, step, builder.base, built(step))
-        values = [self.outputs.of(Factored(own.model, options).solve([own.model])[0]) for own in designs]
-        return np.dot(weights, values)
+        base = solved(variations[0].direction, 0)
+        noise = tol * max(np.abs(base).max(), result.size)
+        for own in variations:
+            step = own.unit * np.cbrt(tol) / max(1, domain.k.real.max() * domain.grid.extent)
+            stencil, sound = of_black_box(
+                partial(solved, own.direction), step, base, lambda new: new - base, noise, _DIGITS
+            )
+            if not sound:
+                warn_of_no_derivative(own.name, "the differences of whole solves do not settle as their step shrinks.")
+            columns.append(np.dot(stencil.weights, stencil.samples))
+        return np.transpose(columns)
 
 
 def _solved(models: Sequence[Model], options: Options) -> Iterator[tuple[Result, Operator]]:

@@ -9,37 +9,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Complex, Int
 from numpy import ndarray
 
 from tvem_jax._problem.model import Model
-from tvem_jax._results.beyond import beyond_of
-from tvem_jax._results.expansion import poles_at, slopes_of
+from tvem_jax._results.expansion import slopes_of
 from tvem_jax._spaces.options import Options
 from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._system.blocks import multiply, times
-from tvem_jax._system.incident.incoming import Incoming
 from tvem_jax._system.panels import Panels, Tested, nodes_for
-from tvem_jax._system.system import System
 
-from .changes import Change, Shift
+from .changes import Change
 from .compounds import compound_rates
 from .outputs import Outputs
+from .terms import OuterTerms, Probes, Terms
 
 _ADJOINT_PROBES = 16  # with more probes than this, and than parameters, tangent solves are fewer
-
-
-class _Shifted(NamedTuple):
-    """The boundary terms at one point of a change's stencil, with the cell matrices held."""
-
-    shift: Shift
-    system: System
-    incoming: Incoming | None
 
 
 class Linearisation:
@@ -52,38 +40,35 @@ class Linearisation:
         self.model, self.operator, self.parts, self.outputs = model, operator, parts, outputs
         self._options = options
         self.system = system = operator.system
-        self._planes = system.boundary.sides.reference_planes(model, parts)
+        planes = system.boundary.sides.reference_planes(model, parts)
         # An order that has faded at its side follows from the field along a cut, whose points serve as more probes.
-        cuts = [
-            self._planes[index].cut.points for index in outputs.faded_sections(self._planes, system.space.domain.mesh)
-        ]
+        cuts = [planes[index].cut.points for index in outputs.faded_sections(planes, system.space.domain.mesh)]
         self.probes = probes = np.concatenate([outputs.probes, *cuts])
         self.n_cells = system.space.grid.n_cells
         self.cells = replace(outputs, probes=probes).cells_in(system.space.grid)
         self.loads = system.loads([model], [system.incoming(model, parts)])
         (self.result,), self.unknowns = operator.solve_loads([model], self.loads)
-        self.lifted = np.zeros(self.n_cells, bool)
-        for pole in self.result.expansion.poles:
-            self.lifted |= pole.cells
+        self._outer = OuterTerms(
+            model, system, parts, outputs, Probes(probes, self.cells, planes), (self.result, self.unknowns)
+        )
         # The plain waves of other cells do not count, but would overflow away from their centres.
         waves = system.space.waves
         self._evaluated = np.where((waves.lit & waves.plain)[self.cells], probes, waves.centres[self.cells])
 
     def jacobian(self, changes: Sequence[Change]) -> Complex[ndarray, "outputs changes"]:
         """By one block solve."""
-        shifted = [self._shifted(change) for change in changes]
-        idle = self.system.boundary.sides.idle
-        if any(not idle <= own.system.boundary.sides.idle for stencil in shifted for own in stencil):
+        outer = Terms(*(np.stack(own, axis=-1) for own in zip(*map(self._outer.rates, changes), strict=True)))
+        if self._outer.excites_idle:
             return self._with_exact_ports().jacobian(changes)
-        explicit, functionals, loads = self._linearised(changes, shifted)
+        explicit, functionals, loads = self._linearised(changes, outer)
         if not self.outputs.distant and len(self.probes) <= max(_ADJOINT_PROBES, len(changes)):
             return explicit + self._by_adjoints(functionals, loads)
         tangents = self.operator.linear.solve(loads)[0]
         near = explicit + functionals.T @ tangents
         if not self.outputs.distant:
             return near
-        distant = [self._distant_rates(*row) for row in zip(shifted, tangents.T, near.T, strict=True)]
-        return np.vstack([near[: len(self.outputs.probes)], np.transpose(distant)])
+        distant = [self._outer.distant_of(*pair) for pair in zip(tangents.T, near.T, strict=True)]
+        return np.vstack([near[: len(self.outputs.probes)], outer.distant + np.transpose(distant)])
 
     def _with_exact_ports(self) -> Linearisation:
         """For changes that excite a grazing mode which is idle now."""
@@ -92,7 +77,7 @@ class Linearisation:
         return Linearisation(self.model, operator, self.parts, self.outputs, self._options)
 
     def _linearised(
-        self, changes: Sequence[Change], shifted: list[list[_Shifted]]
+        self, changes: Sequence[Change], outer: Terms
     ) -> tuple[
         Complex[ndarray, "probes changes"], Complex[ndarray, "dofs+1 probes"], Complex[ndarray, "dofs+1 changes"]
     ]:
@@ -107,10 +92,8 @@ class Linearisation:
         joined = (compound_rates(system, coefficients, change, self.cells, self.probes) for change in changes)
         joined_moments, joined_fluxes, joined_values = (np.stack(rates, axis=-1) for rates in zip(*joined, strict=True))
 
-        outer = list(map(self._boundary_rates, shifted))
-        loads, offset_rates, result = (np.stack(columns, axis=-1) for columns in zip(*outer, strict=True))
         moments, fluxes, at_probes = self._wave_rates(moves_k.any(axis=1))
-        result += at_probes[:, None] * moves_k[self.cells] + joined_values
+        result = outer.poles + at_probes[:, None] * moves_k[self.cells] + joined_values
         lift = self.loads.lifts[0]
 
         inner = np.zeros((system.n_dofs + 1, count), complex)
@@ -130,10 +113,10 @@ class Linearisation:
                 members, width = member_of[leaders[probes]], block.divisors.shape[1]
                 rows = block.functionals(members, np.pad(waves[probes], [(0, 0), (0, width)])[:, :width])
                 functionals[block.dofs[members], probes[:, None]] = rows
-                known += offset_rates[sides]
+                known += outer.offsets[sides]
                 result[probes] -= np.einsum("pr,prm->pm", rows, known[members])
         functionals[-1] = 0
-        return result, functionals, loads + inner * ~system.fixed[:, None]
+        return result, functionals, outer.residual + inner * ~system.fixed[:, None]
 
     def _waves_at_probes(self) -> Complex[ndarray, "probes waves"]:
         waves = self.system.space.waves
@@ -176,57 +159,3 @@ class Linearisation:
             times(tested.integrals, slopes_of(on_sides, panels.normals)[..., None])[..., 0] / panels.density[:, None]
         )
         return moments, fluxes, rates[0, panels.points.size :]
-
-    def _shifted(self, change: Change) -> list[_Shifted]:
-        """The boundary terms are closed forms, smooth on the scale 1/extent, so differences do for them."""
-        held, grid = self.system, self.system.space.grid
-        moved = (change.k != 0) | (change.density != 0)
-        unchanged = all(shift.model is self.model for shift in change.stencil)
-        if unchanged and not (moved[grid.neighbours[grid.boundary_edges]].any() or moved[self.lifted].any()):
-            return [_Shifted(shift, held, self.loads.incoming[0]) for shift in change.stencil]
-        shifted = []
-        for shift in change.stencil:
-            space = replace(held.space, domain=replace(held.space.domain, k=shift.k, density=shift.density))
-            system = System(shift.model, space, held.edge_space, held.cell_blocks)
-            shifted.append(_Shifted(shift, system, system.incoming(shift.model, self.parts)))
-        return shifted
-
-    def _boundary_rates(self, stencil: list[_Shifted]) -> list[Complex[ndarray, " _"]]:
-        """At fixed unknowns: of the residual, of the lifted poles' moments, and of their values at the probes."""
-        count = self.system.n_dofs + 1
-        residual, offsets, poles = (np.zeros(shape, complex) for shape in (count, (count, 2), len(self.probes)))
-        for shift, system, incoming in stencil if stencil[0].system is not self.system else ():
-            vectors, _, (lift,) = system.loads([shift.model], [incoming])
-            vectors -= multiply(system.blocks[len(system.cell_blocks) :], self.unknowns) * ~system.fixed[:, None]
-            residual += shift.weight * vectors[:, 0]
-            offsets += 0 if lift is None else shift.weight * lift.offsets
-            poles += shift.weight * poles_at(incoming.lifted if incoming else (), self.cells, self.probes, 1)[0]
-        return [residual, offsets, poles]
-
-    def _distant_rates(
-        self, stencil: list[_Shifted], tangent: Complex[ndarray, " dofs+1"], at_probes: Complex[ndarray, " probes"]
-    ) -> Complex[ndarray, " distant"]:
-        """Far fields and orders are linear in the field; the rest of their change is that of the boundary terms."""
-        rates = self._distant(self.system, None, tangent, at_probes)
-        for shift, system, incoming in stencil if stencil[0].system is not self.system else ():
-            rates += shift.weight * self._distant(system, incoming, self.unknowns[:, 0], self._at_probes)
-        return rates
-
-    @cached_property
-    def _at_probes(self) -> Complex[ndarray, " probes"]:
-        return self.result.expansion.total(self.cells, self.probes)[0] if len(self.probes) else self.probes
-
-    def _distant(
-        self,
-        system: System,
-        incoming: Incoming | None,
-        unknowns: Complex[ndarray, " dofs+1"],
-        at_probes: Complex[ndarray, " probes"],
-    ) -> Complex[ndarray, " distant"]:
-        def field(points: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
-            known = dict(zip(self.probes.tolist(), at_probes.tolist(), strict=True))
-            return np.array([known[point] for point in points.tolist()])
-
-        leaving = system.boundary.sides.leaving(unknowns, incoming)
-        beyond = beyond_of(system, incoming, leaving, self._planes, field) if leaving else None
-        return self.outputs.far_off(system.boundary.outgoing(unknowns, incoming), beyond, system.space.domain.mesh)

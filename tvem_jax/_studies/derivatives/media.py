@@ -25,7 +25,8 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import AccuracyWarning, InputError, unknown_name, warn
 from tvem_jax._support.ragged import distinct_rows, real_if_possible
 
-from .changes import Change, Shift, weights_for
+from .changes import Change, Shift
+from .differences import weights_for
 from .jacobian import Linearisation
 from .outputs import Outputs
 
@@ -123,17 +124,23 @@ class OfMedia:
     ) -> Complex[ndarray, "outputs parameters"]:
         space = state.system.space
         changes = [
-            self._change(space.domain, quantity, cells[space.shown.parents], unit)
+            self._change(space.domain, quantity, region, cells[space.shown.parents], unit)
             for unit in ((1,) if self._analytic else (1, 1j))
-            for (quantity, _), cells in zip(names, moved, strict=True)
+            for (quantity, region), cells in zip(names, moved, strict=True)
         ]
         jacobian = state.jacobian(changes)
         return np.hstack([jacobian, 1j * jacobian]) if self._analytic else jacobian
 
-    def _change(self, domain: Domain, quantity: str, cells: Bool[ndarray, " cells"], unit: complex) -> Change:
+    def _change(
+        self, domain: Domain, quantity: str, region: str, cells: Bool[ndarray, " cells"], unit: complex
+    ) -> Change:
         size = abs((values := getattr(domain, quantity))[cells][0])
+
+        def stencil_for(step: float) -> list[Shift]:
+            offsets = (0, step, 2 * step) if unit.imag else (step, -step)  # toward gain, the modes would turn round
+            media = [replace(domain, **{quantity: values + offset * unit * cells}) for offset in offsets]
+            rows = zip(offsets, weights_for(offsets), media, strict=True)
+            return [Shift(offset, weight, self.model, own.k, own.density) for offset, weight, own in rows]
+
         step = _STEP * size / max(1.0, size * domain.grid.extent * (quantity == "k")) ** (2 / 3)
-        offsets = (0, step, 2 * step) if unit.imag else (step, -step)  # a step toward gain would turn the modes round
-        media = [replace(domain, **{quantity: values + offset * unit * cells}) for offset in offsets]
-        rows = zip(offsets, weights_for(offsets), media, strict=True)
-        return Change([Shift(offset, weight, self.model, own.k, own.density) for offset, weight, own in rows])
+        return Change(f"{quantity}[{region!r}]", stencil_for, step)

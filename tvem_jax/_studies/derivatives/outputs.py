@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
+from tvem_jax._problem.roots import Roots
 from tvem_jax._results.beyond import Beyond
 from tvem_jax._results.outputs import fading_output
 from tvem_jax._results.result import Result
@@ -58,10 +59,13 @@ class Outputs:
         return np.append(near, self.far_off(result.outgoing, result.beyond, expansion.domain.mesh))
 
     def far_off(
-        self, outgoing: Outgoing | None, beyond: Beyond | None, mesh: NamedGrid
+        self, outgoing: Outgoing | None, beyond: Beyond | None, mesh: NamedGrid, roots: Roots | None = None
     ) -> Complex[ndarray, " distant"]:
-        radiated = outgoing or beyond
-        pattern = radiated.far_field(self.angles) if radiated and len(self.angles) else np.empty(0, complex)
+        pattern = np.empty(0, complex)
+        if len(self.angles) and outgoing:
+            pattern = outgoing.far_field(self.angles)
+        elif len(self.angles) and beyond:
+            pattern = beyond.far_field(self.angles, roots)
         if not self.orders:
             return pattern
         if beyond is None:

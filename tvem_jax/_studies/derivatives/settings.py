@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from tvem_jax.mesh._geometry.locate import locate
 from .changes import Change, Shift
 from .jacobian import Linearisation
 from .outputs import Outputs
-from .variations import Stencil
+from .variations import Variation
 
 
 class _Nearby(NamedTuple):
@@ -34,17 +35,22 @@ class _Nearby(NamedTuple):
 
 
 def rates_in_settings(
-    model: Model, operator: Operator, stencils: Sequence[Stencil], outputs: Outputs, options: Options
-) -> Complex[ndarray, "outputs stencils"]:
+    model: Model, operator: Operator, variations: Sequence[Variation], outputs: Outputs, options: Options
+) -> Complex[ndarray, "outputs variations"]:
     """With the outlines and the walls' coefficients held."""
-    space, nearby = operator.system.space, [_nearby(model, stencil) for stencil in stencils]
-    parts = _parts(space.shown.domain, [_change(own, space.shown.domain) for own in nearby])
+    space, nearby = operator.system.space, {own: cache(partial(_nearby, model, own)) for own in variations}
+
+    def changes_on(domain: Domain) -> list[Change]:
+        return [Change(own.name, partial(_shifts, nearby[own], domain), own.completed.step) for own in variations]
+
+    parts = _parts(space.shown.domain, changes_on(space.shown.domain))
     # Media that happen to be equal now may still differ to a derivative.
     if parts.max() > distinct_rows(space.shown.domain.traits)[1].max():
         space = space_on(space.shown.domain, space.shown_degree, model, options, parts)
         operator = operator_of(model, space, options, new_stopwatch())
-    changes = [_change(own, space.domain) for own in nearby]
-    return Linearisation(model, operator, parts[space.shown.parents], outputs, options).jacobian(changes)
+    return Linearisation(model, operator, parts[space.shown.parents], outputs, options).jacobian(
+        changes_on(space.domain)
+    )
 
 
 def _parts(domain: Domain, changes: Sequence[Change]) -> Int[ndarray, " cells"]:
@@ -52,9 +58,9 @@ def _parts(domain: Domain, changes: Sequence[Change]) -> Int[ndarray, " cells"]:
     return distinct_rows(np.column_stack([domain.traits, rates.real, rates.imag]))[1]
 
 
-def _nearby(model: Model, stencil: Stencil) -> list[_Nearby]:
-    nearby = []
-    for offset, weight, built in zip(*stencil, strict=True):
+def _nearby(model: Model, variation: Variation, step: float) -> list[_Nearby]:
+    nearby, stencil = [], variation.completed if step == variation.completed.step else variation.with_step(step)
+    for offset, weight, built in zip(stencil.offsets, stencil.weights, stencil.samples, strict=True):
         k = model.k._replace(values=built.model.k.values)
         density = model.density._replace(values=built.model.density.values)
         pairs = zip(model.conditions, built.model.conditions, strict=True)
@@ -64,11 +70,11 @@ def _nearby(model: Model, stencil: Stencil) -> list[_Nearby]:
     return nearby
 
 
-def _change(nearby: Sequence[_Nearby], domain: Domain) -> Change:
+def _shifts(nearby: Callable[[float], list[_Nearby]], domain: Domain, step: float) -> list[Shift]:
     """On the cells of `domain`."""
     shifts = []
-    for offset, weight, model, rough in nearby:
+    for offset, weight, model, rough in nearby(step):
         cut = model.k.outlines is not None or model.density.outlines is not None
         cells = locate(rough.grid, domain.grid.inner_points) if cut else domain.origins
         shifts.append(Shift(offset, weight, model, rough.k[cells], rough.density[cells]))
-    return Change(shifts)
+    return shifts

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -14,18 +13,15 @@ from numpy import ndarray
 from tvem_jax._support.errors import InputError
 
 from .building import Builder, Built
-from .changes import weights_for
+from .differences import Stencil, of_black_box, second_order
 
-_DRIFT = 2e-6  # the relative change that a step aims for
+_DRIFT = 2e-6  # the relative change that a step aims for: about the cube root of the precision
 _SLACK = 5  # and the factor by which it may miss that
-_TRIES = 4
+_TRIES, _REFUSALS = 12, 4
 _LONGEST = 1e6  # times the last step
-
-
-class Stencil(NamedTuple):
-    offsets: list[float]
-    weights: list[float]
-    designs: list[Built]
+_WIDEST = 100  # a step from 0 that rounding does not swallow, even if it is added to an optical frequency
+_SWALLOWED = 1e-13  # a relative change that rounding may hide
+_GOAL = 1e-7  # the relative error of a difference, a thousand times what rounding costs it
 
 
 @dataclass(eq=False)
@@ -35,8 +31,9 @@ class Variation:
     step: float
     ahead: Built
     drifts: tuple[float, float, float] = (0, 0, 0)
+    closely: bool = False  # whether the outlines' motion only shows in all of their samples
     obstacle: str = ""  # why only whole solves can tell the derivative
-    _stencil: Stencil | None = None
+    sound: bool = True  # unless `completed` has found that `build` is not smooth
 
     @property
     def name(self) -> str:
@@ -58,33 +55,34 @@ class Variation:
         return self.drifts[2] > 0 and not self.obstacle
 
     @property
+    def drift(self) -> float:
+        return max(self.drifts)
+
+    @property
     def unit(self) -> float:
         """About the step that would change the problem entirely."""
-        return self.step / (max(self.drifts) or _DRIFT)
+        return self.step / (self.drift or _DRIFT)
 
-    def forward(self) -> Stencil:
+    def forward(self) -> Stencil[Built]:
         """Of first order, which is exact where `build` is linear."""
         return Stencil([0, self.step], [-1 / self.step, 1 / self.step], [self.builder.base, self.ahead])
 
-    def completed(self) -> Stencil:
-        """Of second order."""
-        self._stencil = self._stencil or second_point(self._at, self.step, self.builder.base, self.ahead)
-        return self._stencil
+    @cached_property
+    def completed(self) -> Stencil[Built]:
+        """Of second order, and with a shorter step where `build` curves sharply."""
+        builder = self.builder
+        change, noise = partial(builder.change, closely=self.closely), builder.noise(closely=self.closely)
+        stencil, self.sound = of_black_box(self._at, self.step, builder.base, change, noise, _GOAL)
+        return stencil
+
+    def with_step(self, step: float) -> Stencil[Built]:
+        return second_order(self._at, step, self.builder.base)
 
     def _at(self, offset: float) -> Built:
-        built = self.builder.beside(offset * self.direction)
+        built = self.ahead if offset == self.step else self.builder.beside(offset * self.direction)
         if built.form != self.builder.base.form:
             raise InputError("build makes another kind of problem a hair away from these parameters.")
         return built
-
-
-def second_point(build: Callable[[float], Built], step: float, base: Built, ahead: Built) -> Stencil:
-    """One step back; or two ahead, where going back is refused, as it is from no loss."""
-    try:
-        offsets, designs = [step, -step], [ahead, build(-step)]
-    except InputError:
-        offsets, designs = [0, step, 2 * step], [base, ahead, build(2 * step)]
-    return Stencil(offsets, weights_for(offsets), designs)
 
 
 def variations_of(builder: Builder) -> list[Variation]:
@@ -92,31 +90,42 @@ def variations_of(builder: Builder) -> list[Variation]:
     for start, stop in pairwise(builder.layout.offsets.tolist()):
         step = _DRIFT * (np.abs(builder.values[start:stop]).max(initial=0) or 1)
         for index in range(start, stop):
-            variations.append(own := _variation(builder, index, step))
-            step = abs(own.step) if max(own.drifts) else step  # the entries of one array are mostly alike
+            first = _stepped(builder, np.eye(1, len(builder.values), index)[0], step)
+            variations.append(own := _tuned(first if first.drift or first.obstacle else _past_rounding(first)))
+            step = abs(own.step) if own.drift else step  # the entries of one array are mostly alike
     return variations
 
 
-def _variation(builder: Builder, index: int, step: float) -> Variation:
-    direction, value, base = np.eye(1, len(builder.values), index)[0], builder.values[index], builder.base
-    for tries_left in reversed(range(_TRIES)):
-        step = (value + step) - value or np.spacing(value)  # one that rounding leaves as it is
+def _past_rounding(first: Variation) -> Variation:
+    """A parameter at or near 0 may seem to change nothing, because rounding swallows its step. Try longer ones."""
+    last = first
+    for step in (own for own in (_DRIFT, _WIDEST) if own > _SLACK * abs(first.step)):
         try:
-            step, ahead = _either_way(builder, direction, step)
-        except InputError:
-            if not tries_left:
-                raise
-            step /= 1000
-            continue
-        if ahead.form != base.form:
-            return Variation(builder, direction, step, ahead, obstacle="it changes the mesh other than by its shapes")
-        drifts = builder.drift(ahead, closely=False)
-        drifts = drifts if _suits(drifts[0]) else builder.drift(ahead, closely=True)
-        variation = Variation(builder, direction, step, ahead, drifts)
-        if not (drift := max(drifts)) or _suits(drift):
+            wider = _stepped(first.builder, first.direction, step)
+        except Exception:  # so far from the parameters, `build` need not work
             break
-        step *= min(_DRIFT / drift, _LONGEST)
-    variation.obstacle = _obstacle(variation)
+        if wider.drift:
+            return wider if wider.drift * abs(last.step / wider.step) < _SWALLOWED else first
+        last = wider
+    return first
+
+
+def _tuned(variation: Variation) -> Variation:
+    """With a step whose drift suits: in proportion where `build` is linear, and else by bisection."""
+    short, long = 0.0, np.inf
+    for _ in range(_TRIES if variation.drift else 0):
+        if _suits(drift := variation.drift):
+            break
+        step = abs(variation.step)
+        short, long = (step, long) if drift < _DRIFT else (short, step)
+        guess = step * min(_DRIFT / drift, _LONGEST) if drift else 0
+        other = _stepped(
+            variation.builder, variation.direction, guess if 2 * short < guess < long / 2 else np.sqrt(short * long)
+        )
+        # A function that levels off may never drift enough, and a longer step would only leave its slope behind.
+        if abs(other.step) == step or (drift < _DRIFT and other.drift < drift * np.sqrt(abs(other.step) / step)):
+            break
+        variation = other
     return variation
 
 
@@ -124,18 +133,35 @@ def _suits(drift: float) -> bool:
     return 1 / _SLACK < drift / _DRIFT < _SLACK
 
 
-def _either_way(builder: Builder, direction: Float[ndarray, " parameters"], step: float) -> tuple[float, Built]:
-    try:
-        return step, builder.beside(step * direction)
-    except InputError:
-        return -step, builder.beside(-step * direction)
+def _stepped(builder: Builder, direction: Float[ndarray, " parameters"], step: float) -> Variation:
+    """By about that step either way, or by a shorter one if `build` refuses both."""
+    step, ahead = _accepted(builder, direction, step)
+    if ahead.form != builder.base.form:
+        drifts, obstacle = (builder.drift_of_mesh(ahead), 0, 0), "it changes the mesh other than by its shapes"
+        return Variation(builder, direction, step, ahead, drifts, obstacle=obstacle)
+    glanced = builder.drift(ahead, closely=False)
+    closely = not _suits(glanced[0])
+    own = builder.drift(ahead, closely=True) if closely else glanced
+    return Variation(builder, direction, step, ahead, own, closely, _obstacle(builder.base, ahead, moved=own[0] > 0))
 
 
-def _obstacle(variation: Variation) -> str:
-    base = variation.builder.base
-    if variation.drifts[0] and base.lost:
+def _accepted(builder: Builder, direction: Float[ndarray, " parameters"], step: float) -> tuple[float, Built]:
+    """The step is a power of two, so that rounding leaves it and its fractions as they are."""
+    least = 2 * np.spacing(abs(builder.values @ direction))
+    steps = [2.0 ** np.round(np.log2(max(step / 1000**count, least))) for count in range(_REFUSALS)]
+    *earlier, last = (sign * float(own) for own in steps for sign in (1, -1))
+    for own in earlier:
+        try:
+            return own, builder.beside(own * direction)
+        except InputError:
+            continue
+    return last, builder.beside(last * direction)
+
+
+def _obstacle(base: Built, ahead: Built, *, moved: bool) -> str:
+    if moved and base.lost:
         return "it moves the shapes of a mesh that build then makes into another"
-    for old, new in zip(base.model.conditions, variation.ahead.model.conditions, strict=True):
+    for old, new in zip(base.model.conditions, ahead.model.conditions, strict=True):
         if old.silent and not new.silent:
             return "it gives data to a wall that has none"
         if old.constant != new.constant and not old.silent:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tvem_jax._problem.fields import Field, GuidedMode, PlaneWave, values_of
+from tvem_jax._problem.roots import pin_of
 from tvem_jax._problem.strata import Strata, lit
 from tvem_jax._spaces.domain import Domain
 from tvem_jax._spaces.sides.channels import Channel, channels_at
@@ -102,7 +103,10 @@ def _entries(direction: complex, leans: list[float], sides: Sides, modes: Sequen
 def _on_layers(wave: PlaneWave, face: Face, sides: Sides, domain: Domain) -> Arrival:
     direction = np.exp(1j * np.array([wave.angle]))
     flanks = sorted(face.flanks, key=lambda index: (direction[0] / sides.sections[index].normal).real)
-    strata = {index: lit(sides.sections[index].stack(domain), face.end, direction) for index in flanks}
+    strata = {
+        index: lit(sides.sections[index].stack(domain), face.end, direction, pin_of(sides.roots, ("incident", index)))
+        for index in flanks
+    }
     strata = {index: own.scaled(np.array([wave.amplitude])) for index, own in strata.items()}
     # The entry and the exit take the field of the flank that the wave passes first, if that one reaches them.
     strata[face.entry] = strata[flanks[0]]

@@ -48,8 +48,8 @@ def rates_in_outlines(
     limits, needed = Limits(survey.motion, outputs, sources), survey.needed()
     rates, reasons, doubts = [], [], []
     for variation in variations:
-        stencil = variation.forward() if survey.linear else variation.completed()
-        velocities = survey.motion.velocities(stencil.weights, stencil.designs)
+        stencil = variation.forward() if survey.linear else variation.completed
+        velocities = survey.motion.velocities(stencil.weights, stencil.samples)
         rates.append(
             np.concatenate([velocities.normal[needed].ravel(), velocities.corners.real, velocities.corners.imag])
         )
@@ -66,9 +66,9 @@ def rates_in_outlines(
 
 def _lining_rates(variation: Variation) -> Complex[ndarray, " conditions"]:
     """Of the walls' coefficients."""
-    _, weights, designs = variation.completed() if variation.relines else variation.forward()
-    constants = np.array([[law.constant for law in own.model.conditions] for own in designs], complex)
-    return weights @ (constants - constants[0])
+    stencil = variation.completed if variation.relines else variation.forward()
+    constants = np.array([[law.constant for law in own.model.conditions] for own in stencil.samples], complex)
+    return stencil.weights @ (constants - constants[0])
 
 
 def _integrated(

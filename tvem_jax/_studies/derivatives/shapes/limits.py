@@ -7,8 +7,10 @@ from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from tvem_jax._problem.fields import GuidedMode
+from tvem_jax._studies.derivatives.building import Built
+from tvem_jax._studies.derivatives.differences import Stencil
 from tvem_jax._studies.derivatives.outputs import Outputs
-from tvem_jax._studies.derivatives.variations import Stencil, Variation
+from tvem_jax._studies.derivatives.variations import Variation
 from tvem_jax._support.checks import show_point
 
 from .motion import Motion, Velocities
@@ -31,10 +33,10 @@ class Limits:
         self._restricted = self._binding.any() or self._endless.any() or self._driven.any()
         self._struck = rule.crowded(sources)
 
-    def _noise(self, stencil: Stencil) -> float:
+    def _noise(self, stencil: Stencil[Built]) -> float:
         return self._motion.rule.skeleton.noise * max(map(abs, stencil.weights)) * 2
 
-    def obstacle(self, stencil: Stencil, velocities: Velocities) -> str:
+    def obstacle(self, stencil: Stencil[Built], velocities: Velocities) -> str:
         """Why only whole solves can tell this derivative, if that is so."""
         corners, noise = self._motion.rule.corners, self._noise(stencil)
         speeds = np.abs(velocities.normal)
@@ -49,15 +51,15 @@ class Limits:
             return "it moves a wall that has data, or an Absorbing() one"
         return self._kink(stencil, speeds)
 
-    def _kink(self, stencil: Stencil, speeds: Float[ndarray, "panels nodes"]) -> str:
+    def _kink(self, stencil: Stencil[Built], speeds: Float[ndarray, "panels nodes"]) -> str:
         noise, (step, back, *_) = self._noise(stencil), stencil.offsets
         if step == -back and speeds.max(initial=0) > noise:
-            bend = np.abs(self._motion.velocities([1 / step] * 2, stencil.designs).normal).max()
+            bend = np.abs(self._motion.velocities([1 / step] * 2, stencil.samples).normal).max()
             if bend > _KINK * speeds.max() + noise:
                 return "an outline does not move smoothly with it"
         return ""
 
-    def doubt(self, variation: Variation, stencil: Stencil, velocities: Velocities) -> str:
+    def doubt(self, variation: Variation, stencil: Stencil[Built], velocities: Velocities) -> str:
         """A warning, if the derivative in this parameter does not exist."""
         speeds, noise = np.abs(velocities.normal).max(axis=1, initial=0), self._noise(stencil)
         if velocities.speed > _CLASH * speeds.max(initial=0) + noise:
