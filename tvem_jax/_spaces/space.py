@@ -21,13 +21,14 @@ from .compounds.plan import Plan
 from .compounds.setting import Setting
 from .domain import Domain, Shown, domain_of
 from .edges import SPARE_MOMENTS, open_edges, turns_on_edges
-from .memory import check_memory
+from .memory import Footprint, check_if_vast
 from .options import METHODS, Options
 from .sides.seams import stitched
 from .sides.sides import Sides, sides_of
 from .waves import Waves, decay_of
 
 MAX_DEGREE = 600  # beyond it, scaled Bessel functions leave the range of doubles
+_PLANE_MOMENTS = 1.2  # about how many functions the filter keeps on an edge, for each Legendre polynomial
 _SPOILT = 30  # Im k times a cell's radius: its waves then grow by more than rounding can bear
 
 
@@ -116,14 +117,23 @@ def space_on(
         waves = Waves(
             basis, cells.centres, cells.radii, domain.k, cells.degree, none, none * 0j, compounds=cells.compounds
         )
-    check_memory(domain.grid, waves)
+    check_if_vast(waves)
     for name, value in (("degree", waves.order), ("k times the cell radius", waves.bandwidth * waves.radii)):
         if value.max() > MAX_DEGREE:
             raise InputError(f"{name} is {value.max():.4g}, and the limit is {MAX_DEGREE}; use smaller cells.")
-    sides = sides_of(
-        Setting(model, domain, None if parts is None else parts[shown.parents]), waves, truncation_errors(waves)
-    )
-    return Space(domain, waves, options.method, options.filter_tolerance or METHODS[options.method], shown, plan, sides)
+    setting = Setting(model, domain, None if parts is None else parts[shown.parents])
+    sides, filter_tolerance = sides_of(setting, waves, truncation_errors(waves)), options.filter_tolerance
+    space = Space(domain, waves, options.method, filter_tolerance or METHODS[options.method], shown, plan, sides)
+    footprint_of(space, setting).check(options.solver, refining=options.degree is None)
+    return space
+
+
+def footprint_of(space: Space, setting: Setting) -> Footprint:
+    """What a solve on this space takes. The setting must be that of the space's domain."""
+    sizes = legendre_sizes(space)
+    if space.waves.basis == "plane":
+        sizes = np.ceil(_PLANE_MOMENTS * sizes - 0.5).astype(int)
+    return Footprint(setting, space.waves, space.sides, sizes)
 
 
 def _check_sides(model: Model, domain: Domain, options: Options) -> None:

@@ -33,6 +33,11 @@ class Block:
     matrices: Inexact[ndarray, "kinds rows rows"]
     kinds: Int[ndarray, " n"]
 
+    @property
+    def arrays(self) -> tuple[ndarray, ...]:
+        """Those that take most of its memory."""
+        return (self.matrices,)
+
     def each(self, table: ndarray) -> ndarray:
         """One entry of a table of kinds for each member, without a copy where that can be avoided."""
         plain = len(table) == len(self.kinds) and (self.kinds == np.arange(len(table))).all()
@@ -65,6 +70,10 @@ class CellBlock(Block):
     modes: Modes | None = None
     triangular: bool = True  # whether the divisors are
     wave_moments: Inexact[ndarray, "kinds rows waves"] | None = None  # None if the projectors' rows are orthonormal
+
+    @property
+    def arrays(self) -> tuple[ndarray, ...]:
+        return self.matrices, self.projectors, self.divisors
 
     def coefficients(self, local: Complex[ndarray, "n rows m"]) -> Complex[ndarray, "n waves m"]:
         # The divisor is ill-conditioned: its inverse must meet the vector, never the projector.
@@ -156,4 +165,5 @@ def to_sparse(blocks: Sequence[Block], order: Int[ndarray, " n"], n_dofs: int) -
         columns.append(np.broadcast_to(places[:, None], used.shape)[used])
         values.append(np.broadcast_to(block.each(block.matrices), used.shape)[used])
     entries = np.concatenate(values, dtype=complex), (np.concatenate(rows), np.concatenate(columns))
+    del rows, columns, values  # as large as the matrix
     return coo_array(entries, shape=(len(order),) * 2).tocsc()

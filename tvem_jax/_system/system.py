@@ -12,16 +12,24 @@ from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._problem.model import Model
+from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.edges import EdgeSpace
-from tvem_jax._spaces.space import Space
+from tvem_jax._spaces.memory import Footprint
+from tvem_jax._spaces.space import Space, footprint_of
+from tvem_jax._support.budget import hold, hold_arrays, require
 from tvem_jax._support.ragged import scatter_add, unroll
-from tvem_jax._support.threads import column_shares, parallel_map
+from tvem_jax._support.threads import column_shares, parallel_map, worker_count
 
 from .blocks import Block, CellBlock, times
 from .boundary.terms import Boundary
 from .incident.incoming import Incoming, incoming_of
 from .incident.poles import traces_of
 from .panels import Panels, Tested, nodes_for
+
+_SHARE_ENTRIES = 2**19  # of the loads that a thread works on at once
+_NARROWEST_SHARE = 16  # loads; with fewer, reading the factors takes longer than the arithmetic
+_WORKING_COPIES = 10  # of those, in a solve with its residual
+_TABLES = 4  # the modes behind a dense boundary block take about so many times its own bytes
 
 
 class Lift(NamedTuple):
@@ -42,11 +50,35 @@ class System:
         self, model: Model, space: Space, edge_space: EdgeSpace, cell_blocks: list[CellBlock], first_free: int = 0
     ) -> None:
         """The boundary terms' own unknowns come after the cells', and from `first_free` on."""
-        self.space, self.edge_space, self.cell_blocks = space, edge_space, cell_blocks
+        self._model, self.space, self.edge_space, self.cell_blocks = model, space, edge_space, cell_blocks
         self._of_cells = max([first_free, *(int(block.dofs.max()) + 1 for block in cell_blocks)])
         self.boundary = Boundary(model, space, edge_space, self._of_cells)
         self.n_dofs, self.fixed = self.boundary.sides.n_dofs, self.boundary.fixed()
         self.blocks: list[Block] = [*cell_blocks, *self.boundary.blocks()]
+        hold_arrays(array for block in self.blocks for array in block.arrays)
+        hold(self.boundary, _TABLES * sum(block.matrices.nbytes for block in self.blocks if block.cells[0] < 0))
+
+    @property
+    def footprint(self) -> Footprint:
+        return footprint_of(self.space, Setting(self._model, self.space.domain))
+
+    def shares(self, count: int) -> list[slice]:
+        """A block of loads in parts: one for each thread, or more where their working copies would be large."""
+        width, shares = max(_SHARE_ENTRIES // len(self.fixed), _NARROWEST_SHARE), column_shares(count)
+        if count <= width * len(shares):
+            return shares
+        return [slice(start, start + width) for start in range(0, count, width)]
+
+    def _require_room(self, incoming: Sequence[Incoming | None]) -> None:
+        """For the loads, the unknowns twice, the lifts and the coefficients of as many problems."""
+        waves, count, first = self.space.waves, len(incoming), self.shares(len(incoming))[0]
+        lifted = sum(bool(wave and wave.lifted) for wave in incoming)
+        vectors = 3 * (count + lifted) + _WORKING_COPIES * min(count, first.stop * worker_count())
+        require(
+            16.0 * (vectors * len(self.fixed) + count * len(waves.k) * waves.counts.max()),
+            f"{count} right-hand sides of {self.n_dofs} unknowns",
+            "Solve for fewer incident fields or modes at once, or with fewer unknowns.",
+        )
 
     def _spread(self, values: Float[ndarray, " cells"]) -> Float[ndarray, " dofs+1"]:
         """For each unknown, the sum over its cells."""
@@ -88,6 +120,8 @@ class System:
     def loads(self, models: Sequence[Model], incoming: list[Incoming | None] | None = None) -> Loads:
         if incoming is None:
             incoming = [self.incoming(model) for model in models]
+        if len(models) > 1:  # the space has been checked for one
+            self._require_room(incoming)
         vectors = np.zeros((self.n_dofs + 1, len(models)), complex)
         self.boundary.add_loads(vectors, models, incoming)
         lifts = [self.lift(wave) for wave in incoming]
@@ -139,5 +173,5 @@ class System:
                 own = block.coefficients(local)[:, : result.shape[2]]
                 result[columns, block.cells, : own.shape[1]] = own.transpose(2, 0, 1)
 
-        parallel_map(recover, column_shares(len(lifts)))
+        parallel_map(recover, self.shares(len(lifts)))
         return result

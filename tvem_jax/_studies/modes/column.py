@@ -15,7 +15,8 @@ from tvem_jax._spaces.options import Options
 from tvem_jax._spaces.sides.sides import for_factors
 from tvem_jax._spaces.space import Space, space_of, truncation_errors
 from tvem_jax._studies.tolerance.steps import Steps
-from tvem_jax._support.errors import AccuracyWarning, InputError, warn
+from tvem_jax._support.budget import hold_arrays
+from tvem_jax._support.errors import AccuracyWarning, InputError, TooLargeError, warn
 from tvem_jax._support.progress import Status
 from tvem_jax._support.threads import serial_blas
 from tvem_jax._system.eigen.arnoldi import Eigenpairs
@@ -23,6 +24,7 @@ from tvem_jax._system.eigen.errors import first_order, floors, second_order
 from tvem_jax._system.eigen.finding import in_closed, near_poles
 from tvem_jax._system.eigen.locator import located
 from tvem_jax._system.eigen.matrices import Matrices
+from tvem_jax._system.eigen.memory import check_traces
 from tvem_jax._system.eigen.tile import Tile
 
 from .aims import Aims, aims_for
@@ -80,9 +82,15 @@ class Column:
         steps, best, stretch = self._steps, None, f"modes from {tile.low:.6g} to {tile.high:.6g}"
         while True:
             status.text = f"{steps.progress}; {stretch}" if steps else f"tvem: {stretch}"
-            with serial_blas():
-                if (attempt := self._attempt(steps.space if steps else self._space, tile)) is None:
-                    return None
+            try:
+                with serial_blas():
+                    attempt = self._attempt(steps.space if steps else self._space, tile)
+            except TooLargeError as error:
+                if best is None:
+                    raise
+                return best._replace(reason=f"the next step is too large: {error}")
+            if attempt is None:
+                return None
             if (longer := self._aims.after(attempt.truncation)) is not None:
                 self._aims = longer
                 continue
@@ -100,10 +108,11 @@ class Column:
             beside = Setting(self._model, space.domain), space.waves, truncation_errors(space.waves)
             space = replace(space, sides=for_factors(space.sides, *beside, wanted.corners))
         window = sampled.window(space.waves.span, self._aims.of_series(space.waves.span * tile.low))
-        matrices = Matrices(self._model, space, window, self._options)
+        matrices = Matrices(self._model, space, window, self._options, self._expected(wanted))
         if (searched := self._eigenpairs(matrices, wanted, sampled)) is None:
             return None
         found = searched[0].only(np.argsort(searched[0].values.real))
+        check_traces(matrices.footprint, window, len(found.values))
         values, shares, powers = self._judged(matrices, found, tile)
         rounding, truncation = floors(matrices, values)
         of_space = np.linalg.norm(shares, axis=0) ** powers
@@ -114,6 +123,7 @@ class Column:
         finer = partial(_for_fields, character, self._options, self._unit, given) if self._aims.rough_fields else None
         basis = Basis(self._model, space, matrices.edges, matrices.first_free, self._unit, self._options, finer)
         fields = matrices.coefficients(found.vectors), found.vectors.T.copy()
+        hold_arrays(fields)
         modes = [
             Mode(complex(values[own] * self._unit), float(estimates[own]), basis, *(part[own] for part in fields))
             for own in np.flatnonzero(kept)
@@ -124,10 +134,14 @@ class Column:
         findings = Findings(modes, [s * self._unit for s in searched[1]])
         return _Attempt(findings, errors, truncation[kept & (truncation > rounding)].max(initial=0))
 
+    def _expected(self, tile: Tile) -> float:
+        """About how many modes are sought at once. Those of an open problem come one by one."""
+        character = self._character
+        return 0 if character.radiating else character.crowding * self._unit**2 * (tile.high**2 - tile.low**2)
+
     def _eigenpairs(self, matrices: Matrices, wanted: Tile, sampled: Tile) -> tuple[Eigenpairs, list[complex]] | None:
         if not self._character.radiating:
-            expected = self._character.crowding * self._unit**2 * (wanted.high**2 - wanted.low**2)
-            found = in_closed(matrices, wanted, self._aims.residual, expected)
+            found = in_closed(matrices, wanted, self._aims.residual, self._expected(wanted))
             return None if found is None else (found, [])
         if self._known is not None:
             found, missed = near_poles(matrices, sampled, self._known, self._aims.residual)

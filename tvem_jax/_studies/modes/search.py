@@ -8,7 +8,7 @@ import numpy as np
 
 from tvem_jax._spaces.options import Options
 from tvem_jax._studies.cutoffs import cutoffs
-from tvem_jax._support.errors import AccuracyWarning, warn
+from tvem_jax._support.errors import AccuracyWarning, TooLargeError, warn
 from tvem_jax._support.progress import Status
 from tvem_jax._system.eigen.tile import Tile
 
@@ -87,7 +87,7 @@ class Search:
         """The widest tile up to `high` that can be searched."""
         unit = float(np.hypot(high, strip.bottom))
         width = None
-        for _ in range(_HALVINGS):
+        for tries_left in reversed(range(_HALVINGS)):
             column = Column(self._character, self._options, unit)
             count = int(np.ceil((high - strip.low) / (width or column.width(strip.top - strip.bottom)) - 0.1)) or 1
             low = strip.low if count == 1 else high - (high - strip.low) / count
@@ -95,8 +95,12 @@ class Search:
                 low, self._from_zero = 0, True
             walled = strip.walled[0] and count == 1, strip.walled[1] and high == strip.high
             tile, width = Tile(low, high, strip.bottom, strip.top, walled), (high - low) / 2
-            if (findings := column.search(tile, status)) is not None:
-                return tile, findings
+            try:
+                if (findings := column.search(tile, status)) is not None:
+                    return tile, findings
+            except TooLargeError:  # a narrower tile has shorter series and fewer modes
+                if not tries_left:
+                    raise
         self._doubts.append(f"the search failed between {tile.low:.6g} and {high:.6g}, where a smaller depth may help")
         return tile, Findings([], [])
 

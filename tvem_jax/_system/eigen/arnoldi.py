@@ -10,10 +10,12 @@ from numpy import ndarray
 
 from tvem_jax._system.blocks import times
 
+from .memory import check_basis
 from .shifted import Shifted
 
 _CROWDED = 8  # eigenvalues, among which symmetry often repeats one four times
 _MOST_VECTORS = 600
+_WORKING_BLOCKS = 6  # the copies of a block that one step makes
 _CLUSTER = 1e-3  # of the radius: closer eigenvalues may hide more copies than the block has columns
 _HIDDEN = 1e-6  # a missed eigenvector has at most this share in the random block, of which it should have 1/√size
 _ROUNDING = 1e-14
@@ -41,12 +43,13 @@ def eigenpairs(operator: Shifted, radius: float, expected: float) -> Eigenpairs 
 
 def _within(operator: Shifted, radius: float, width: int, expected: float) -> Eigenpairs | None:
     most = min(_MOST_VECTORS, operator.size) // width * width
-    basis = np.empty((most + width, operator.size), operator.dtype)
+    basis = np.empty((most + width, operator.size), operator.dtype)  # rows take no memory until they are written
     hessenberg, fields = np.zeros((most + width, most), operator.dtype), []
     basis[:width] = np.linalg.qr(operator.start(width))[0].T
     next_look, half = 2.2 * expected + 6 * width, operator.window.half
     for count in range(width, most + 1, width):
         last, new = slice(count - width, count), slice(count, count + width)
+        check_basis(count + _WORKING_BLOCKS * width, operator.size, operator.n_dofs, basis.itemsize)
         products, own = operator(np.ascontiguousarray(basis[last].T))
         fields.append(own)
         hessenberg[: new.stop, last], basis[new] = _orthogonalised(basis[:count], products)

@@ -40,7 +40,7 @@ class Shifted:
         self._weights = (np.maximum.accumulate(sizes[::-1])[::-1, None, None] / sizes.max() + 1e-16) ** _DECAY
         matrices = [self._at_shift, *(block.matrices for block in linear.system.blocks)]
         self.dtype = np.result_type(*matrices, *(part.series for part in varying))
-        self.size = self._weights.size * len(self._dofs)
+        self.size, self.n_dofs = self._weights.size * len(self._dofs), linear.system.n_dofs
         self._needs_refining: bool | None = None
 
     def __call__(

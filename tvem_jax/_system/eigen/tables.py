@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Inexact, Int
 from numpy import ndarray
 
 from tvem_jax._kernels.bases import BASES
-from tvem_jax._kernels.batching.outlines import OutlineGroup, outline_groups
+from tvem_jax._kernels.batching.outlines import OutlineGroup
 from tvem_jax._kernels.batching.runner import Job, Runner
 from tvem_jax._kernels.circular import CircularWaves
 from tvem_jax._kernels.stable import cell_moments
@@ -41,8 +42,10 @@ class Table(NamedTuple):
         return pieces
 
 
-def tables_of(space: Space, edges: EdgeSpace, factors: Inexact[ndarray, " nodes"], runner: Runner) -> list[Table]:
-    groups = outline_groups(space, edges, space.waves.lit & space.waves.plain)
+def tables_of(
+    space: Space, edges: EdgeSpace, groups: Sequence[OutlineGroup], factors: Inexact[ndarray, " nodes"], runner: Runner
+) -> list[Table]:
+    """For the `groups` of plain cells, and for all compounds."""
     results = runner.run([_job(space, group, factors) for group in groups])
     tables = [_of_cells(space, group, factors, *own) for group, own in zip(groups, results, strict=True)]
     families = space.waves.compounds.exact_families if space.waves.compounds else ()

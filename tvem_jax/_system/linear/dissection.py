@@ -13,6 +13,7 @@ from jaxtyping import Complex, Inexact, Int
 from numpy import ndarray
 
 from tvem_jax._spaces.bisection import stage_heights, tree_of
+from tvem_jax._support.budget import hold_arrays, require
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._support.threads import parallel_map, serial_blas, worker_count
 from tvem_jax._system.blocks import Block, times, to_full, to_sparse
@@ -50,7 +51,11 @@ def eliminate_patches(system: System) -> Eliminated | None:
     """None if a patch is exactly singular."""
     sources = [block for block in system.blocks if block.cells[0] >= 0]
     fronts: list[Fronts] = []
-    for groups in _plan(system, sources):
+    stages = _plan(system, sources)
+    # The space was checked by itself, but it may be one of a batch.
+    size = sum(_factor_bytes(group) for groups in stages for group in groups)
+    require(size, f"The factors for {system.n_dofs} unknowns", "Use fewer cells or a lower degree.")
+    for groups in stages:
         work = sum(group.inner.size * _width(group) ** 2 for group in groups)
         few_and_wide = len(groups) < worker_count() and max(map(_width, groups)) > _THREADED_WIDTH
         try:
@@ -63,6 +68,7 @@ def eliminate_patches(system: System) -> Eliminated | None:
             return None
         fronts += [own for own, _ in results]
         sources = [remainder for _, remainder in results]
+    hold_arrays([*(array for own in fronts for array in own), *(block.matrices for block in sources)])
     return Eliminated(fronts, sources).among(system)
 
 
@@ -112,6 +118,10 @@ def _plan(system: System, blocks: Sequence[Block]) -> list[list[Group]]:
 
 def _width(group: Group) -> int:
     return group.inner.shape[1] + group.outer.shape[1]
+
+
+def _factor_bytes(group: Group) -> int:
+    return (16 if group.is_complex else 8) * group.inner.size * (_width(group) + group.outer.shape[1])
 
 
 def _eliminate(sources: Sequence[Block], group: Group) -> tuple[Fronts, Block]:

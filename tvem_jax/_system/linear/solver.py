@@ -9,8 +9,9 @@ from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from tvem_jax._spaces.space import truncation_errors
+from tvem_jax._support.budget import fits, require
 from tvem_jax._support.errors import AccuracyWarning, InputError, warn
-from tvem_jax._support.threads import column_shares, parallel_map, serial_blas
+from tvem_jax._support.threads import parallel_map, serial_blas
 from tvem_jax._system.blocks import multiply, to_sparse
 from tvem_jax._system.system import System
 
@@ -45,7 +46,7 @@ class LinearSolver:
         try:
             self.factors = Dissection(system, eliminated) if eliminated else _whole_lu(system)
         except np.linalg.LinAlgError:
-            self.factors = _whole_lu(system)
+            self.factors = _fallback(system)
 
     def solve(
         self, loads: Complex[ndarray, "dofs+1 m"], *, transpose: bool = False
@@ -81,8 +82,8 @@ class LinearSolver:
         ahead, self._ahead = self._ahead, None
         unknowns, residuals, errors = ahead[1] if ahead and ahead[0] is loads else self._unchecked(loads, transpose)
         error = errors.max()
-        if not ((errors <= _ACCEPTED) | (residuals <= _SMALL_RESIDUAL)).all() and isinstance(self.factors, Dissection):
-            self.factors = _whole_lu(self.system)
+        if not ((errors <= _ACCEPTED) | (residuals <= _SMALL_RESIDUAL)).all() and self._should_fall_back(error):
+            self.factors = _fallback(self.system)
             return self._checked(loads, transpose)
         if not np.isfinite(error):
             raise _singular()
@@ -90,13 +91,19 @@ class LinearSolver:
             warn(f"The linear solve failed its residual check ({error:.1e}); do not trust the result.", AccuracyWarning)
         return unknowns, residuals
 
+    def _should_fall_back(self, error: float) -> bool:
+        """Factors that are only a little spoilt will do, where better ones do not fit."""
+        if not isinstance(self.factors, Dissection):
+            return False
+        return not error <= _FAILED or fits(self.system.footprint.of_factors("splu"))
+
     def work_ahead(self, loads: Complex[ndarray, "dofs+1 m"]) -> None:
         """The arithmetic of `solve(loads)`, which any thread may do. The checks wait for that call."""
         if loads.shape[1] < _WIDE_BLOCK:
             self._ahead = loads, self._unchecked(loads, False)
 
     def _unchecked(self, loads: Complex[ndarray, "dofs+1 m"], transpose: bool) -> list[ndarray]:
-        thorough, shares = loads.shape[1] == 1 and self._to_rounding, column_shares(loads.shape[1])
+        thorough, shares = loads.shape[1] == 1 and self._to_rounding, self.system.shares(loads.shape[1])
         with serial_blas():
             parts = parallel_map(
                 lambda share: self._refined(np.ascontiguousarray(loads[:, share]), transpose, thorough), shares
@@ -140,6 +147,17 @@ class LinearSolver:
 def _norms(weights: Float[ndarray, "dofs+1 1"], vectors: Complex[ndarray, "dofs+1 m"]) -> Float[ndarray, " m"]:
     parts = weights * vectors.view(float)
     return np.sqrt(np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1))
+
+
+def _fallback(system: System) -> Factors:
+    """The sparse LU of the whole matrix, for which the space has not been checked."""
+    footprint = system.footprint
+    require(
+        footprint.of_factors("splu"),
+        f"The sparse factors of {footprint.subject}",
+        "They are needed only because a patch of cells resonates at just this k, so move k by a millionth.",
+    )
+    return _whole_lu(system)
 
 
 def _whole_lu(system: System) -> Factors:

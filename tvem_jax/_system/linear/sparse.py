@@ -10,20 +10,26 @@ from numpy import ndarray
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
+from tvem_jax._spaces.memory import SPLU_ENTRIES
+from tvem_jax._support.budget import hold
 from tvem_jax._support.errors import TooLargeError
 
 _PIVOT_THRESHOLD = 0.01  # 0 would keep the ordering exactly, and gives wrong answers without a word
-_MAX_ENTRIES = (2**31 - 1) // 30  # SuperLU counts in 32 bits, and starts with room for 30 times the entries
-_REMEDY = "Use fewer cells or a lower degree, and the default solver='dissection'."
+_REMEDY = "Use fewer cells or a lower degree."
+_ENTRY_BYTES = 20  # a complex number and its index
+
+
+class _OutOfMemoryError(TooLargeError, MemoryError):
+    """The work was within the limit, but the system did not grant the memory."""
 
 
 class SparseLU:
     """The factors of a matrix whose rows are the unknowns `order`, eliminated in that order."""
 
     def __init__(self, matrix: csc_array, order: Int[ndarray, " n"], scales: Float[ndarray, " dofs+1"]) -> None:
-        if matrix.nnz > _MAX_ENTRIES:
+        if matrix.nnz > SPLU_ENTRIES:
             raise TooLargeError(
-                f"The matrix has {matrix.nnz:.3g} entries, and SciPy's splu takes {_MAX_ENTRIES:.3g}. {_REMEDY}"
+                f"The matrix has {matrix.nnz:.3g} entries, and SciPy's splu takes {SPLU_ENTRIES:.3g}. {_REMEDY}"
             )
         # splu does not equilibrate, whatever its options say.
         self._order, self._weights = order, scales[order] ** -0.5
@@ -35,8 +41,12 @@ class SparseLU:
         except (RuntimeError, MemoryError) as error:
             # SuperLU reports some failed allocations as a RuntimeError, which must not pass for a resonance.
             if isinstance(error, MemoryError) or "alloc" in str(error).lower():
-                raise MemoryError(f"SciPy's splu ran out of memory at {matrix.nnz:.3g} entries. {_REMEDY}") from error
+                raise _OutOfMemoryError(
+                    f"SciPy's splu ran out of memory at {matrix.nnz:.3g} entries, so less is free than the limit. "
+                    f"{_REMEDY} With tol, set TVEM_MEMORY_GB to what is free, so that refinement stops in time."
+                ) from error
             raise np.linalg.LinAlgError(str(error)) from None
+        hold(self, _ENTRY_BYTES * self._factors.nnz)
 
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         weights = self._weights[:, None]
