@@ -20,7 +20,7 @@ from jax import Array, lax
 from jax.core import ShapedArray
 from jax.extend.core import Primitive
 from jax.interpreters import mlir
-from jaxtyping import Float, Inexact
+from jaxtyping import Bool, Float, Inexact
 
 from . import householder
 
@@ -114,6 +114,15 @@ def inverse_root(matrix: Inexact[Array, "n n"]) -> Inexact[Array, "n n"]:
     def routine(matrix: Array) -> tuple[Array, ...]:
         root = lax.linalg.cholesky(matrix, symmetrize_input=False)
         return (lax.linalg.triangular_solve(root, jnp.eye(len(root), dtype=root.dtype), left_side=True, lower=True),)
+
+    return _by_platform(routine, routine)(matrix)[0]
+
+
+def is_definite(matrix: Inexact[Array, "n n"]) -> Bool[Array, ""]:
+    """Whether a Hermitian matrix is positive definite."""
+
+    def routine(matrix: Array) -> tuple[Array, ...]:
+        return (jnp.isfinite(lax.linalg.cholesky(matrix, symmetrize_input=False)[-1, -1]),)
 
     return _by_platform(routine, routine)(matrix)[0]
 

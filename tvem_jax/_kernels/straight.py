@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Bool, Complex, Float, Inexact, Int
 
 from .plane import exp_i
-from .stable import operator
+from .stable import operator, orthonormal
 
 
 def cell_operator(
@@ -31,5 +31,5 @@ def cell_operator(
 
     sizes = roots[:, None] * moments * (np.arange(len(directions)) < n_waves)
     d = sizes * jnp.where(odd, 1j, 1)[:, None] * exp_i(project(middles))
-    matrix, *rest = operator(d, 1j * project(normals) * d, jnp.zeros((0, d.shape[1])), roots > 0, stiffness)
+    matrix, *rest = operator(orthonormal(d, 1j * project(normals) * d, stiffness), roots > 0)
     return matrix * (1 / density), *rest

@@ -10,7 +10,7 @@ from numpy import ndarray
 from scipy.linalg import solve_triangular
 
 from tvem_jax._spaces.edges import EdgeSpace
-from tvem_jax._spaces.resonant import MODE_REGULARISATION, RESONANCE, may_resonate
+from tvem_jax._spaces.resonant import IN_STEP, MODE_REGULARISATION, RESONANCE, mode_slopes
 from tvem_jax._spaces.space import Space, legendre_sizes
 from tvem_jax._support.polynomials import gauss, legendre_analysis, resolving_polynomials
 from tvem_jax._system.blocks import Modes
@@ -30,17 +30,18 @@ def local_operators(space: Space) -> tuple[EdgeSpace, list[Local]]:
                 for edge, (size, curved) in enumerate(zip(edges.sizes, space.sides.polynomial, strict=True))
             ]
         )
-    searched = may_resonate(space)
-    return edges, [_cell(space, edges, cell, searched[cell]) for cell in np.flatnonzero(space.waves.plain).tolist()]
+    slopes = mode_slopes(space)
+    return edges, [_cell(space, edges, cell, slopes[cell]) for cell in np.flatnonzero(space.waves.plain).tolist()]
 
 
 def compound_operators(space: Space, edges: EdgeSpace) -> Iterator[tuple[int, Int[ndarray, " rows"], Local]]:
     """Each compound's leader, unknowns and matrix."""
+    slopes = mode_slopes(space)
     for family in space.waves.compounds.families if space.waves.compounds else ():
         leaders, kinds, dofs, _, values, fluxes = moments_of(family, space, edges)
         for leader, kind, own, count in zip(leaders, kinds, dofs, family.counts, strict=True):
             d, n = (table[kind, own >= 0, :count] for table in (values, fluxes))
-            yield leader, own[own >= 0], _of_moments(d, n, space, leader, search=True)
+            yield leader, own[own >= 0], _of_moments(d, n, space, leader, slopes[leader])
 
 
 def _edge_basis(phases: Complex[ndarray, " traces"], tolerance: float) -> Float[ndarray, "polynomials moments"]:
@@ -51,7 +52,7 @@ def _edge_basis(phases: Complex[ndarray, " traces"], tolerance: float) -> Float[
     return vectors[:, values > tolerance * values[0]]
 
 
-def _cell(space: Space, edge_space: EdgeSpace, cell: int, search: bool) -> Local:
+def _cell(space: Space, edge_space: EdgeSpace, cell: int, mode_slope: float) -> Local:
     grid, waves, s = space.grid, space.waves, space.waves.stiffness[cell]
     edges, signs = sides_of(space, cell)
     polynomials = edge_space.polynomials(edges)
@@ -69,34 +70,49 @@ def _cell(space: Space, edge_space: EdgeSpace, cell: int, search: bool) -> Local
         tests = edge_space.bases[edges].mT @ tests
     used = np.arange(tests.shape[-2]) < edge_space.sizes[edges, None]
     d, n = (tests @ values)[used], (tests @ slopes)[used]
-    return _of_moments(d, n, space, cell, search)
+    return _of_moments(d, n, space, cell, mode_slope)
 
 
 def _of_moments(
-    d: Inexact[ndarray, "rows waves"], n: Inexact[ndarray, "rows waves"], space: Space, cell: int, search: bool
+    d: Inexact[ndarray, "rows waves"], n: Inexact[ndarray, "rows waves"], space: Space, cell: int, mode_slope: float
 ) -> Local:
-    s = space.waves.stiffness[cell]
-    if search and (modes := _resonant_modes(d, n / s)).size:
-        local = _cured(d, n, modes, s)
-    else:
-        local = _operator(d, n, np.zeros((0, d.shape[1])), s)
-    return local._replace(matrix=local.matrix / space.domain.density[cell])
+    s, density, compounds = space.waves.stiffness[cell], space.domain.density[cell], space.waves.compounds
+    modes = _resonant_modes(d, n / s) if mode_slope else np.zeros((d.shape[1], 0))
+    d_modes, n_modes = d @ modes, n @ modes
+    q, r, flux = _orthonormal(d, n, n_modes.conj().T @ n / s**2, s)
+    qh = q.conj().T
+    p = np.eye(len(d)) - q @ qh
+    sigma = s * np.clip(3 * np.linalg.norm(flux, axis=0).max() / s, 2, 20)
+    matrix = (flux @ qh + (q @ flux.conj().T + sigma * p) @ p) / density
+    if mode_slope and not (compounds and compounds.separable[cell]) and _hides_flux(q, flux, s, mode_slope):
+        matrix = matrix - 1j * sigma / abs(density) * p
+    if not modes.size:
+        return Local(matrix, qh, r)
+    z = np.hstack([np.eye(len(d)), -d_modes])
+    fluxes = matrix @ z + np.hstack([np.zeros_like(matrix), n_modes / density])
+    solvability = n_modes.conj().T @ (z - q @ (qh @ z)) / density
+    return Local(np.vstack([fluxes, solvability]), qh @ z, r, Modes(modes[None], d_modes[None]))
 
 
-def _operator(
+def _orthonormal(
     d: Inexact[ndarray, "rows waves"],
     n: Inexact[ndarray, "rows waves"],
     constraints: Inexact[ndarray, "modes waves"],
     s: float,
-) -> Local:
+) -> tuple[Inexact[ndarray, "rows waves"], Inexact[ndarray, "waves waves"], Inexact[ndarray, "rows waves"]]:
+    """Q, R and Ñ."""
     sizes = np.linalg.norm(np.vstack([d, n / s]), axis=0)
     q, r = np.linalg.qr(np.vstack([d, constraints, np.diag(1e-15 * np.sqrt(len(sizes)) * sizes)]))
-    q = q[: len(d)]
-    flux = solve_triangular(r, n.T, trans="T", check_finite=False).T
-    p = np.eye(len(d)) - q @ q.conj().T
-    growth = np.linalg.norm(flux, axis=0).max() / s
-    sigma = s * np.clip(3 * growth, 2, 20)
-    return Local(flux @ q.conj().T + (q @ flux.conj().T + sigma * p) @ p, q.conj().T, r)
+    return q[: len(d)], r, solve_triangular(r, n.T, trans="T", check_finite=False).T
+
+
+def _hides_flux(
+    q: Inexact[ndarray, "rows waves"], flux: Inexact[ndarray, "rows waves"], s: float, mode_slope: float
+) -> bool:
+    in_step, identity = q.conj().T @ flux, np.eye(q.shape[1])
+    excused = (s / RESONANCE) ** 2 * (identity - q.conj().T @ q)
+    allowed = mode_slope**2 * identity + (1 + IN_STEP) * in_step.conj().T @ in_step + excused
+    return bool(np.linalg.eigvalsh(allowed - flux.conj().T @ flux)[0] <= 0)
 
 
 def _resonant_modes(
@@ -107,17 +123,3 @@ def _resonant_modes(
     left, singular, right = np.linalg.svd(np.vstack([stacked / sizes, penalty]), full_matrices=False)
     _, shares, directions = np.linalg.svd(left[len(values) : len(stacked)], full_matrices=False)
     return (right.conj().T / singular / sizes[:, None]) @ directions[shares**2 > 1 - RESONANCE**2].conj().T
-
-
-def _cured(
-    d: Inexact[ndarray, "rows waves"],
-    n: Inexact[ndarray, "rows waves"],
-    modes: Inexact[ndarray, "waves modes"],
-    s: float,
-) -> Local:
-    d_modes, n_modes = d @ modes, n @ modes
-    matrix, qh, r, *_ = _operator(d, n, n_modes.conj().T @ n / s**2, s)
-    z = np.hstack([np.eye(len(d)), -d_modes])
-    fluxes = matrix @ z + np.hstack([np.zeros_like(matrix), n_modes])
-    solvability = n_modes.conj().T @ (z - qh.conj().T @ (qh @ z))
-    return Local(np.vstack([fluxes, solvability]), qh @ z, r, Modes(modes[None], d_modes[None]))

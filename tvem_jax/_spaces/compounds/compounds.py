@@ -19,6 +19,7 @@ class Family(Protocol):
     """Compounds whose waves are worked out together. Their cells are its *members*."""
 
     fitted: ClassVar[bool]  # whether the waves meet the conditions inside only approximately
+    separable: ClassVar[bool]  # whether the outline is a circle, so that the waves hold its own modes exactly
 
     @property
     def cells(self) -> Int[ndarray, " members"]: ...
@@ -106,6 +107,10 @@ class Compounds:
     def fitted(self) -> Bool[ndarray, " cells"]:
         """The members whose waves meet the conditions in their compound only as well as their degree calls for."""
         return np.array([*(family.fitted for family in self.families), False])[self._membership[0]]
+
+    @cached_property
+    def separable(self) -> Bool[ndarray, " cells"]:
+        return np.array([*(family.separable for family in self.families), False])[self._membership[0]]
 
     @property
     def exact_families(self) -> tuple[ExactFamily, ...]:

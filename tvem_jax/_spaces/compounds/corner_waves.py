@@ -29,6 +29,7 @@ class CornerWaves:
     """A `Family`. Its compounds may be turned and mirrored, and each has its own radius."""
 
     fitted: ClassVar[bool] = False
+    separable: ClassVar[bool] = True
     junction: Junction
     leaders: Int[ndarray, " compounds"]
     centres: Complex[ndarray, " compounds"]

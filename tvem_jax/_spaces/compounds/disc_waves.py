@@ -27,6 +27,7 @@ class DiscWaves:
     """
 
     fitted: ClassVar[bool] = False
+    separable: ClassVar[bool] = False
     leaders: Int[ndarray, " compounds"]
     centres: Complex[ndarray, " compounds"]
     degrees: Int[ndarray, " compounds"]

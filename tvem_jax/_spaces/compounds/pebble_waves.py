@@ -90,6 +90,7 @@ class PebbleWaves:
     """A `Family`. Compounds of one *kind* are translates of each other. The side 0 lies about a pebble, and 1 in it."""
 
     fitted: ClassVar[bool] = True
+    separable: ClassVar[bool] = False
     leaders: Int[ndarray, " compounds"]
     centres: Complex[ndarray, " compounds"]
     kinds: Int[ndarray, " compounds"]

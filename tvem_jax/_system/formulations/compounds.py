@@ -11,6 +11,7 @@ from numpy import ndarray
 from tvem_jax._kernels.batching.runner import Job
 from tvem_jax._kernels.stable import compound_operator
 from tvem_jax._spaces.edges import EdgeSpace
+from tvem_jax._spaces.resonant import mode_slopes
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.ragged import round_up
 from tvem_jax._support.threads import serial_blas
@@ -56,6 +57,13 @@ def _job(space: Space, degree: int, height: int, parts: list[tuple[Moments, Int[
     all_kinds, all_dofs = np.concatenate(kinds), np.concatenate(dofs)
     used = np.zeros((count, height), bool)
     used[all_kinds] = all_dofs >= 0
-    arguments = (values, fluxes, used, space.waves.stiffness[models], space.domain.density[models])
+    arguments = (
+        values,
+        fluxes,
+        used,
+        space.waves.stiffness[models],
+        space.domain.density[models],
+        mode_slopes(space)[models],
+    )
     job = Job(compound_operator, degree // 2 + _SPARE_MODES, arguments, 8 * height * (4 * width + 3 * height), 1)
     return CellJob(np.concatenate(leaders), all_kinds, all_dofs[:, : used.sum(axis=1).max()], job)

@@ -12,12 +12,13 @@ from tvem_jax._kernels.bases import BASES
 from tvem_jax._kernels.batching.outlines import outline_groups
 from tvem_jax._kernels.batching.runner import Job, Runner
 from tvem_jax._spaces.edges import EdgeSpace
-from tvem_jax._spaces.resonant import may_resonate
+from tvem_jax._spaces.resonant import may_resonate, mode_slopes
 from tvem_jax._spaces.space import Space
 from tvem_jax._support.ragged import offsets_of, padded_ranges
 from tvem_jax._system.blocks import CellBlock, Modes
 
 from .compounds import compound_jobs
+from .damping import damped
 from .edge_moments import EdgeMoments
 from .edge_spaces import edge_spaces_of
 from .straight import CellJob, straight_groups
@@ -29,11 +30,14 @@ class Stable:
         groups = [_groups(space, edges) for space, edges in zip(spaces, edge_spaces, strict=True)]
         results = iter(runner.run([group.job for own in groups for group in own]))
         operators = []
-        for edges, own in zip(edge_spaces, groups, strict=True):
-            blocks, n_dofs = [], edges.n_dofs
+        for space, edges, own in zip(spaces, edge_spaces, groups, strict=True):
+            blocks: list[CellBlock] = []
+            n_dofs = edges.n_dofs
             for group in own:
-                blocks.append(_block(group, n_dofs, *next(results)))
-                n_dofs = max(n_dofs, int(blocks[-1].dofs.max()) + 1)
+                matrices, projectors, triangles, *of_modes = next(results)
+                block = _block(group, n_dofs, matrices, projectors, triangles, *of_modes[1:])
+                n_dofs = max(n_dofs, int(block.dofs.max()) + 1)
+                blocks += damped(block, of_modes[0], space) if of_modes else [block]
             operators.append((edges.alone() if isinstance(edges, EdgeMoments) else edges, blocks))
         return operators
 
@@ -42,9 +46,9 @@ def _groups(space: Space, edges: EdgeSpace) -> list[CellJob]:
     searched, rest, groups = may_resonate(space), space.waves.lit & space.waves.plain, []
     if isinstance(edges, EdgeMoments):
         groups, rest = straight_groups(space, edges, rest & ~searched), searched
-    waves, basis = space.waves, BASES[space.waves.basis]
+    waves, basis, slopes = space.waves, BASES[space.waves.basis], mode_slopes(space)
     for shape, cells, kinds, dofs, models, outlines in outline_groups(space, edges, rest):
-        cell = (waves.counts[models], waves.stiffness[models], space.domain.density[models], searched[models])
+        cell = (waves.counts[models], waves.stiffness[models], space.domain.density[models], slopes[models])
         arguments = (*outlines, *cell, *basis.parameters(waves, models, shape.order))
         groups.append(
             CellJob(cells, kinds, dofs, Job(kernels.cell_operator, (basis, shape), arguments, shape.footprint))
