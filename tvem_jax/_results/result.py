@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
-from tvem_jax._support.errors import InputError
+from tvem_jax._support.errors import AccuracyWarning, InputError, warn
 from tvem_jax._system.boundary.radiation import Outgoing
 from tvem_jax.mesh._geometry.grid import Grid
 
@@ -24,6 +24,7 @@ ABSORBING_CAVEAT = (
     "the estimate leaves out what Absorbing() reflects, which can be 10% of the scattered field or more: "
     "compare with a larger domain"
 )
+_NO_DIGIT = 0.3  # an estimate from which not even the first digit of the field can be trusted
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,15 @@ class Result:
 
     @cached_property
     def estimate(self) -> Estimate:
-        return self.estimator()
+        estimate = self.estimator()
+        # Refinement toward a tolerance passes through poor solutions, and has its own warning for the last.
+        if self.statistics.tol is None and not estimate.total < _NO_DIGIT:
+            warn(
+                f"The estimated error is {estimate.total:.1g} of the field, so no digit of this solution can be "
+                "trusted. Raise the degree, or give tol instead; u.plot('indicators') shows where the error arises.",
+                AccuracyWarning,
+            )
+        return estimate
 
     @cached_property
     def size(self) -> float:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import inspect
 import os
 import warnings
@@ -10,7 +11,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# The frames of `cached_property` lie between the package's own.
+_OWN_CODE = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
@@ -54,7 +56,7 @@ def warn(message: str, category: type[Warning] = TvemWarning) -> None:
         collected.append(message)
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+    while frame and frame.f_back is not None and frame.f_code.co_filename.startswith(_OWN_CODE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -8,11 +8,17 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Complex, Float
 from numpy import ndarray
 
 from tvem_jax._spaces.space import Space
 from tvem_jax._system.blocks import CellBlock, Modes
+
+
+class DampedBlock(CellBlock):
+    def misfit_functionals(self, local: Complex[ndarray, "n rows m"]) -> Complex[ndarray, "n rows m"]:
+        """The penalty's modulus is √2 times larger, which shrinks both misfits of a pairing but not the error."""
+        return 2 * super().misfit_functionals(local)
 
 
 def damped(block: CellBlock, dampings: Float[ndarray, " kinds"], space: Space) -> list[CellBlock]:
@@ -31,7 +37,7 @@ def damped(block: CellBlock, dampings: Float[ndarray, " kinds"], space: Space) -
     misfits = moments - ringing.projectors[..., :rows].conj().mT @ ringing.projectors
     matrices = ringing.matrices.astype(complex)
     matrices[:, :rows] -= 1j * rates[rates > 0][models, None, None] * misfits
-    return [replace(ringing, matrices=matrices)] + ([] if rates.all() else [_part(block, rates == 0)])
+    return [DampedBlock(**vars(ringing) | {"matrices": matrices})] + ([] if rates.all() else [_part(block, rates == 0)])
 
 
 def _part(block: CellBlock, chosen: Bool[ndarray, " n"]) -> CellBlock:

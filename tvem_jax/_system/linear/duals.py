@@ -17,6 +17,8 @@ from numpy import ndarray
 
 from tvem_jax._system.system import System
 
+from .oblique import ObliqueProjection
+
 _DUALS = 3
 
 
@@ -58,17 +60,23 @@ def duals_of(system: System, solve_in_place: Callable[[Complex[ndarray, "dofs+1 
     for_duals = system.masses(np.full(len(domain.k), 1 / _DUALS))
     roots = np.sqrt(np.column_stack([for_resonance, *[for_duals] * _DUALS])) * ~system.fixed[:, None]
     fields = roots * _phases(1 << len(roots).bit_length())[: len(roots)]
+    oblique = ObliqueProjection(system) if system.space.method == "classic" else None
+    if oblique:
+        fields = oblique.averaged(fields, adjoint=True)
     solve_in_place(fields)
-    # One step of inverse iteration.
-    distance = 0.5 / max(float(np.linalg.norm(roots[:, 0] * fields[:, 0])), 1e-300)
     fields[system.fixed] = 0
+    response = oblique.averaged(fields[:, :1]) if oblique else fields
+    # One step of inverse iteration.
+    distance = 0.5 / max(float(np.linalg.norm(roots[:, 0] * response[:, 0])), 1e-300)
     if system.space.sides.seams:  # reciprocity reverses the Bloch vector, and so conjugates the modes that ring
         fields = fields.conj()
     duals, penalties = np.ascontiguousarray(fields[:, 1:]), (waves.stiffness / domain.density)[:, None, None]
-    parts = [
-        _Part(block.cells, system.sides(block), block.misfit_functionals(duals[block.dofs]) * penalties[block.cells])
-        for block in system.cell_blocks
-    ]
+    blocks = system.cell_blocks
+    if oblique:
+        functionals = oblique.misfit_functionals(duals)
+    else:
+        functionals = [block.misfit_functionals(duals[block.dofs]) * penalties[block.cells] for block in blocks]
+    parts = [_Part(block.cells, system.sides(block), own) for block, own in zip(blocks, functionals, strict=True)]
     return Duals(distance, parts, len(domain.k))
 
 
