@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Complex
 from numpy import ndarray
 
-from tvem_jax._spaces.compounds.angular import Wedges
+from tvem_jax._spaces.compounds.angular import UNDAMPED, Wedges
 
 # Newton's method starts all over the strip 0 ≤ Re λ ≤ 1. Contrasts near -1 have roots far up the imaginary axis.
 _HEIGHTS = np.array([0.02, 0.1, 0.3, 0.6, 1, 2, 4, 8, 16])
@@ -35,7 +35,7 @@ def least_exponent(fan: Wedges) -> float:
             roots = roots - steps / np.maximum(1, 2 * np.abs(steps))
         found = (np.abs(steps) < 1e-8 * np.abs(roots)) & (np.abs(roots) < _HIGHEST)
     least = float(np.abs(roots[found].real).min(initial=1))
-    return least if least > 1e-7 else 0.0
+    return least if least > UNDAMPED else 0.0
 
 
 def _mismatch(fan: Wedges, exponents: Complex[ndarray, "*shape"]) -> Complex[ndarray, "*shape"]:

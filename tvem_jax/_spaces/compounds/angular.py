@@ -14,6 +14,7 @@ from numpy import ndarray
 from tvem_jax._support.polynomials import continuous_basis, legendre_derivative
 from tvem_jax._support.ragged import offsets_of, real_if_possible
 
+UNDAMPED = 1e-7  # a Re λ below this counts as 0, and its mode has no finite energy
 _SPARE_TERMS = 9  # beyond one for each radian through which the last mode turns in half of a wedge
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -18,8 +19,7 @@ from .radial import inward, panel_depths
 
 _NEAREST = 1e-17  # of the radius; at the corner itself, the gradient is the one at this distance
 _ON_OUTLINE = 8  # roundings of the coordinates
-_DIGITS = 36  # e-foldings of the slowest mode, over which integrals follow it toward the corner
-_LEAST_EXPONENT = 0.05
+_DEEPEST = 36  # -log(r/R), at which r/R is below rounding
 _DEPTH_NODES = 24  # on each panel
 _AT_ONCE = 4096  # points
 
@@ -121,38 +121,33 @@ class CornerWaves:
             result[inner] = inward(series, self.spans, coefficients, owners[inner], depths[inner])
         return np.stack(np.hsplit(result, 2))
 
-    def _depth_rule(self) -> tuple[Float[ndarray, " n"], Float[ndarray, " n"]]:
-        """Nodes and weights in the depth. Unlike coordinates, it tells points apart at any nearness to the corner."""
-        exponents = self.junction.exponents[:3].real
-        deepest = _DIGITS / exponents[exponents > 0].min().clip(_LEAST_EXPONENT, 1)
-        (t, weights), rules = gauss(_DEPTH_NODES), []
-        for start, end in panel_depths():
-            rules.append([start + (end - start) * (t + 1) / 2, (end - start) * weights])
-            if end > deepest:
-                break
-        depths, weights = np.hstack(rules)
-        return depths, weights
-
     def _on_rays(
         self,
         coefficients: Complex[ndarray, "compounds waves"],
         members: Int[ndarray, " n"],
         shares: Float[ndarray, "#n rays"],
-    ) -> Iterator[tuple[Complex[ndarray, "3 rays depths"], Float[ndarray, " depths"], Float[ndarray, " depths"]]]:
-        """For each member: u, r·∂u/∂r and ∂u/∂θ at the nodes of `_depth_rule`, with their r and their weights.
+    ) -> Iterator[Complex[ndarray, "4 rays"]]:
+        """For each member, the integrals of |u|²·r, |u|², |∇u|²·r and conj(u)·∂u/∂θ/r over r.
 
-        The rays lie at `shares` of the way from its bisector to its left side.
+        The rays lie at `shares` of the way from its bisector to its left side. The variable is the depth -log(r/R),
+        which unlike coordinates tells points apart at any nearness to the corner.
         """
-        depths, weights = self._depth_rule()
+        depths, weights = _depth_rule()
+        # Beyond the last depth each mode is a pure power of r. At a lossy metal's tip, one may fade very slowly.
+        slow = np.flatnonzero(self.junction.exponents.real < 1)
+        rates = self.junction.exponents[slow].conj()[:, None] + self.junction.exponents[slow]
+        tails = 1 / np.where(rates == 0, np.inf, rates)
         for member, angles in zip(members, shares * self.openings[members, None] / 2, strict=True):
             owner = self.owners[member]
             values, slopes = self._amplitudes(coefficients, np.full(len(depths), owner), depths).mT
             shapes, turning = self._modes(np.full(len(angles), member), angles)
-            yield (
-                np.stack([shapes @ values, shapes @ slopes, turning @ values]),
-                self.radii[owner] * np.exp(-depths),
-                weights,
-            )
+            factors = (shapes, values), (shapes, slopes), (turning, values)
+            polar = np.stack([modes @ amplitudes for modes, amplitudes in factors])
+            last = np.stack([modes[:, slow] * amplitudes[slow, -1] for modes, amplitudes in factors])
+            products = np.einsum("ard,brd,d->abr", polar.conj(), polar, weights)
+            products += np.einsum("ari,brj,ij->abr", last.conj(), last, tails)
+            squares, r = np.abs(polar[0]) ** 2 * weights, self.radii[owner] * np.exp(-depths)
+            yield np.stack([squares @ r**2, squares @ r, products[1, 1] + products[2, 2], products[0, 2]])
 
     def squares(
         self, coefficients: Complex[ndarray, "compounds waves"], members: Int[ndarray, " n"]
@@ -160,10 +155,7 @@ class CornerWaves:
         """∫ |u|² and ∫ |∇u|² over members."""
         degree = np.abs(self.junction.exponents[self.counts.max() - 1])
         t, shares = gauss(int(degree * self.openings[members].max() / 2) + 8)
-        squares = []
-        for polar, distances, weights in self._on_rays(coefficients, members, t[None]):
-            values, outward, around = shares @ np.abs(polar) ** 2
-            squares.append(np.stack([values * distances**2, outward + around]) @ weights)
+        squares = [rays[[0, 2]].real @ shares for rays in self._on_rays(coefficients, members, t[None])]
         return np.transpose(squares) * self.openings[members]
 
     def products(
@@ -174,10 +166,17 @@ class CornerWaves:
     ) -> Complex[ndarray, "2 n"]:
         """∫ |u|² and ∫ conj(u)·∂n u, on the members' straight sides that pass through `points`."""
         signs = np.sign(((points - self.centres[self.owners[members]]) * self.bisectors[members].conj()).imag)
-        products = []
-        for sign, (polar, distances, weights) in zip(
-            signs, self._on_rays(coefficients, members, signs[:, None]), strict=True
-        ):
-            values, _, around = polar[:, 0]
-            products.append(np.stack([np.abs(values) ** 2 * distances, sign * values.conj() * around]) @ weights)
-        return np.transpose(products)
+        squares, mixed = np.hstack([rays[[1, 3]] for rays in self._on_rays(coefficients, members, signs[:, None])])
+        return np.stack([squares, signs * mixed])
+
+
+@cache
+def _depth_rule() -> tuple[Float[ndarray, " n"], Float[ndarray, " n"]]:
+    """Nodes and weights. The last node is the end of the last panel, and has no weight."""
+    (t, weights), rules = gauss(_DEPTH_NODES), []
+    for start, end in panel_depths():
+        rules.append([start + (end - start) * (t + 1) / 2, (end - start) * weights])
+        if end >= _DEEPEST:
+            break
+    depths, weights = np.hstack([*rules, [[end], [0]]])
+    return depths, weights

@@ -15,7 +15,7 @@ from tvem_jax.mesh._geometry.corners import corners_of
 from tvem_jax.mesh._geometry.segments import points_within
 from tvem_jax.mesh._geometry.tips import Star, stars_at
 
-from .angular import Wedges, modes_of, sizes_for
+from .angular import UNDAMPED, Wedges, modes_of, sizes_for
 from .setting import Setting
 
 # A compound's radius: over the room in the cells at its corner, and over the distance to another singular point.
@@ -29,8 +29,8 @@ _LEAST_RADIUS = 1e6  # roundings of the coordinates
 _LONE = 0.08  # of the domain: the distance from other corners, from which even a gentle bend gets a compound
 _THINNEST = 1e-3  # radians
 _WEAK = 4  # an exponent from which plain cells do as well
-_CRITICAL = 0.1  # below this real part of an exponent, a corner between densities of opposite signs is left alone
-_DEFECTIVE = 1e5  # and so it is if its modes have this condition number
+# A corner between densities of opposite signs is left alone if a mode merges with the constant or with another one.
+_MERGED, _DEFECTIVE = 1e-3, 1e5  # that mode's |λ|, and the condition number of all the modes
 
 
 class Site(NamedTuple):
@@ -133,8 +133,8 @@ def _has_sound_modes(wedges: Wedges) -> bool:
     exponents, shapes, _ = modes_of(wedges, sizes_for(wedges, 8))
     resolved = exponents[(exponents != 0) & (np.abs(exponents) < 8)]
     constants = 0 if any(wedges.soft or ()) else 1
-    sound = np.count_nonzero(np.abs(exponents) < _CRITICAL) == constants and np.linalg.cond(shapes) < _DEFECTIVE
-    return bool(sound and resolved.real.min(initial=1) > _CRITICAL)
+    sound = np.count_nonzero(np.abs(exponents) < _MERGED) == constants and np.linalg.cond(shapes) < _DEFECTIVE
+    return bool(sound and resolved.real.min(initial=1) > UNDAMPED)
 
 
 def _is_regular(wedges: Wedges, impedances: list[complex]) -> bool:
