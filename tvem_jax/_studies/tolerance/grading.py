@@ -16,6 +16,7 @@ from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._making.webs import COARSE
 
 from .layout import LEAST_DEGREE
+from .spots import Spot
 
 _MOST_LEVELS = 18  # halvings in one step
 _FINEST = 1e6  # roundings of the coordinates; a smaller cell would have no digits left
@@ -49,17 +50,22 @@ class Web(NamedTuple):
     ring_degree: float  # the least
 
 
-def singularities_of(model: Model, domain: Domain, spots: dict[Corner, float]) -> list[Singularity]:
+def singularities_of(model: Model, domain: Domain, spots: dict[Corner, Spot]) -> list[Singularity]:
     found = {
-        spot.vertex: Singularity(spot, domain.grid.cells_at(spot.vertex), _SPOT_ORDER, _SPOT_ORDER, size)
-        for spot, size in spots.items()
+        corner.vertex: Singularity(corner, domain.grid.cells_at(corner.vertex), *_orders(spot.exponent), spot.size)
+        for corner, spot in spots.items()
     }
     for corner, exponent in singular_corners(model, domain).items():
-        # The error of r^λ spreads with the size h^2λ, and stays in its cell with the size h^(1+λ).
-        orders = (max(2 * exponent, _LEAST_ORDER), 1 + exponent) if exponent < 1 else (_WEAK_ORDER, _WEAK_ORDER)
         if exponent < 1 or corner.vertex not in found:
-            found[corner.vertex] = Singularity(corner, domain.grid.cells_at(corner.vertex), *orders)
+            found[corner.vertex] = Singularity(corner, domain.grid.cells_at(corner.vertex), *_orders(exponent))
     return list(found.values())
+
+
+def _orders(exponent: float | None) -> tuple[float, float]:
+    """The error of r^λ spreads with the size h^2λ, and stays in its cell with the size h^(1+λ)."""
+    if exponent is None:
+        return _SPOT_ORDER, _SPOT_ORDER
+    return (max(2 * exponent, _LEAST_ORDER), 1 + exponent) if exponent < 1 else (_WEAK_ORDER, _WEAK_ORDER)
 
 
 def algebraic_rates(singularity: Singularity, degree: Int[ndarray, " cells"]) -> Float[ndarray, " n"]:

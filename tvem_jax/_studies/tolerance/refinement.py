@@ -56,7 +56,8 @@ def refined(layout: Layout, model: Model, errors: Float[ndarray, " cells"], goal
         return Layout(domain, layout.degree + raised, raised, errors)
 
     cells = _diagnosis(layout, errors, found_rates, raised, goal)
-    domain, spots = with_spots(model, domain, cells.slow | ((raised > 0) & (cells.excess > _FAR_TOO_LARGE)))
+    poor = cells.slow | ((raised > 0) & (cells.excess > _FAR_TOO_LARGE))
+    domain, spots = with_spots(model, domain, poor, cells.singular)
     webs, (replaced, at_corner) = [], np.zeros((2, grid.n_cells), bool)
     exhausted = cells.exhausted.copy()
     rooms = {site.star.vertex: site.room for site in plan.sites} if plan else {}
