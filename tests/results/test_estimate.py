@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import tvem_jax as tv
-from tests.helpers import L_SHAPE, as_given, distance, one_medium, voronoi
+from tests.helpers import L_SHAPE, as_given, distance, halves, one_medium, paper_case, voronoi
 
 
 @pytest.mark.parametrize("condition", [tv.Dirichlet, tv.Neumann, tv.Impedance])
@@ -75,3 +75,35 @@ def test_a_ringing_chamber(k):
     u = tv.solve(ringing_chamber(k, 4), 16)
     assert 1 < u.estimate / distance(u(points), converged) < 30
     assert 0.005 < distance(tv.solve(ringing_chamber(k), tol=1e-5)(points), converged) / 1e-5 < 1
+
+
+@pytest.mark.parametrize("solve", [tv.solve, tv.reference.solve])
+@pytest.mark.parametrize("degree", [6, 8, 10])
+def test_the_classic_formulation_on_the_papers_case(solve, degree):
+    problem, exact = paper_case(voronoi(64))
+    u = solve(problem, degree, method="classic")
+    assert 0.3 < u.estimate / u.error(exact).l2 < 30
+
+
+def test_the_classic_formulation_tells_a_true_resonance_from_none():
+    problem, exact = one_medium(voronoi(64), np.pi / 2 * 5**0.5 * 1.0001, condition=tv.Dirichlet)
+    u = tv.solve(problem, 8, method="classic")
+    assert 0.3 < u.estimate / u.error(exact).l2 < 30
+    with pytest.warns(tv.AccuracyWarning, match="singular"):
+        tv.solve(tv.Problem(voronoi(64), np.pi / 2 * 5**0.5, tv.Dirichlet(1)), 5, method="classic")
+
+
+@pytest.mark.study
+def test_the_classic_formulation_sees_no_resonance_in_many_absorbing_cells():
+    exact = tv.exact.interface(56, 28, np.radians(75))
+    u = tv.solve(tv.Problem(halves(voronoi(1024)), {"water": 56, "air": 28}, tv.Impedance(exact)), 7, method="classic")
+    assert u.error(exact).l2 < u.estimate < 1e-3
+
+
+def test_an_estimate_of_order_one_warns_once_where_it_is_asked_for():
+    """The degree suits the wavelength, so only the estimate can tell that the data is too fine for it."""
+    ripples = tv.Dirichlet(lambda x, _: np.cos(25 * x[:, 0]))
+    u = tv.solve(tv.Problem(tv.mesh.rectangle(2, 2), 1, ripples), 4)
+    with pytest.warns(tv.AccuracyWarning, match="no digit") as caught:
+        assert min(u.estimate, np.linalg.norm(u.indicators)) > 0.3
+    assert [warning.filename for warning in caught] == [__file__]

@@ -68,7 +68,8 @@ def warn_if_ill_posed(model: Model, domain: Domain) -> bool:
         place, remedy = f"is -1 on the interface at {show_point(middle)}", "Add loss, or change one of them"
     elif critical := [corner for corner, exponent in singular_corners(model, domain).items() if not exponent]:
         first = show_point(grid.vertices[critical[0].vertex])
-        place = f"is negative and in the critical range at {len(critical)} corners, the first at {first}"
+        corners = f"{len(critical)} corners, the first at {first}" if len(critical) > 1 else f"the corner {first}"
+        place = f"is negative and in the critical range at {corners}"
         remedy = "Round the corners, or add loss"
     else:
         return False

@@ -15,6 +15,7 @@ from tvem_jax._spaces.sides.seams import stitched
 from tvem_jax._spaces.space import Space, evanescent_of, legendre_sizes, plan_for, space_on
 from tvem_jax._support.errors import InputError, TooLargeError
 
+from .culprits import advice_on_corner
 from .layout import Layout, beside_compounds, first_layout, without_collars
 from .memory import Memory
 from .refinement import refined
@@ -58,9 +59,12 @@ class Steps:
                 self.space = _space(self._layout, model, self._options, tol)
                 return True
             except TooLargeError as error:
-                self.reason = f"the next step is too large: {error}"
+                self.reason = f"the next step is too large: {error} {self._advice()}".rstrip()
         self._memory.learn(self._layout, self._totals[-1] / tol)
         return False
+
+    def _advice(self) -> str:
+        return advice_on_corner(self._model, self.space, self._errors)
 
     def _reason_to_stop(self, rounding: float) -> str:
         totals = self._totals
@@ -69,11 +73,11 @@ class Steps:
         if len(totals) > _PATIENCE and min(totals[-_PATIENCE:]) > min(totals[:-_PATIENCE]) / 2:
             if self.space.domain.pieces is not None:
                 return "averaged cut cells solve another equation; use cut='split'."
-            return (
-                "refinement has stopped lowering it. Look for rough data or a resonance; "
-                "u.plot('indicators') shows where."
-            )
-        return f"the limit of {_MAX_STEPS} refinement steps is reached." if len(totals) >= _MAX_STEPS else ""
+            advice = self._advice() or "Look for rough data or a resonance; u.plot('indicators') shows where."
+            return f"refinement has stopped lowering it. {advice}"
+        if len(totals) >= _MAX_STEPS:
+            return f"the limit of {_MAX_STEPS} refinement steps is reached. {self._advice()}".rstrip()
+        return ""
 
 
 def _start(model: Model, domain: Domain, options: Options, tol: float, memory: Memory) -> tuple[Layout, Space]:

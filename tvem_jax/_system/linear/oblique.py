@@ -35,9 +35,11 @@ class ObliqueProjection:
         """For each block, the fluxes that the stabilisation adds to the waves'. The edge functions are complex."""
         density, functionals = self._system.space.domain.density, []
         for block, fits in zip(self._system.cell_blocks, self._fits, strict=True):
-            local = duals[block.dofs]
-            of_waves = block.each(block.projectors).conj().mT @ (block.each(fits) @ local)
-            functionals.append(
-                (block.each(block.matrices) @ local - of_waves / density[block.cells, None, None]).conj()
-            )
+            assert block.wave_moments is not None
+            # Not the matrix less its first term: at high degrees, that difference is rounding error.
+            weights = np.sum(block.projectors.conj() * fits, axis=1)
+            moments, fits, local = block.each(block.wave_moments), block.each(fits), duals[block.dofs]
+            misfits = block.each(weights)[..., None] * (local - moments @ (fits @ local))
+            fluxes = misfits - fits.conj().mT @ (moments.conj().mT @ misfits)
+            functionals.append((fluxes / density[block.cells, None, None]).conj())
         return functionals
