@@ -30,6 +30,7 @@ def source_problem(incident):
     ],
     ids=["evanescent", "reference", "mean", "plane wave", "point source", "source on an interface"],
 )
+@pytest.mark.filterwarnings("ignore:The estimated error.*cut='split'")
 def test_save_and_load_round_trip_exactly(tmp_path, solve):
     u = solve()
     u.save(tmp_path / "u")

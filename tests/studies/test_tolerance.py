@@ -129,10 +129,13 @@ def test_cells_are_halved_toward_a_singularity_that_is_no_corner():
     assert u.mesh.areas[distances > 1.2] == pytest.approx(0.25)
 
 
+@pytest.mark.filterwarnings("ignore:The estimated error.*cut='split'")
 def test_wrong_answers_have_large_estimates():
     problem, exact = paper_case(cartesian(2))
     with pytest.warns(tv.AccuracyWarning, match="far too low"):
-        assert tv.solve(problem, 4).estimate > 0.3
+        u = tv.solve(problem, 4)
+    with pytest.warns(tv.AccuracyWarning, match="no digit.*Raise the degree"):
+        assert u.estimate > 0.3
     for n in (9, 33):
         u = tv.solve(tv.Problem(cartesian(n), tv.Piecewise(14, (above(0), 7)), problem.boundary), 12, cut="mean")
         assert 0.3 < u.estimate / u.error(exact).l2 < 30
@@ -143,7 +146,8 @@ def test_the_estimate_sees_pollution_near_a_resonance():
     problem, exact = one_medium(voronoi(64), np.pi / 2 * np.hypot(5, 7) * (1 + 1e-5), condition=tv.Dirichlet)
     with pytest.warns(tv.AccuracyWarning, match="singular"):
         u = tv.solve(problem, 5)
-    assert 0.3 < u.estimate / u.error(exact).l2 < 30
+    with pytest.warns(tv.AccuracyWarning, match="no digit"):
+        assert 0.3 < u.estimate / u.error(exact).l2 < 30
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,8 @@ def test_the_estimate_sees_what_the_loads_miss(monkeypatch):
         u = tv.solve(tv.Problem(ROOM, K, driven(lambda x, b=background: b + 1e4 * peak(x))), 16)
         plain = room().solve(boundary=driven(lambda x, b=background: b + 0 * x))
         assert u(RECEIVER) == pytest.approx(plain(RECEIVER), abs=1e-12)
-        assert u.estimate > 0.01
+        with pytest.warns(tv.AccuracyWarning, match="no digit"):
+            assert u.estimate > 0.01
 
 
 @pytest.mark.study

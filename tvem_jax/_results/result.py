@@ -51,9 +51,10 @@ class Result:
         estimate = self.estimator()
         # Refinement toward a tolerance passes through poor solutions, and has its own warning for the last.
         if self.statistics.tol is None and not estimate.total < _NO_DIGIT:
+            remedy = "Use cut='split'" if self.expansion.domain.pieces else "Raise the degree, or give tol instead"
             warn(
                 f"The estimated error is {estimate.total:.1g} of the field, so no digit of this solution can be "
-                "trusted. Raise the degree, or give tol instead; u.plot('indicators') shows where the error arises.",
+                f"trusted. {remedy}; u.plot('indicators') shows where the error arises.",
                 AccuracyWarning,
             )
         return estimate

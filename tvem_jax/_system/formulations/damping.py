@@ -37,7 +37,8 @@ def damped(block: CellBlock, dampings: Float[ndarray, " kinds"], space: Space) -
     misfits = moments - ringing.projectors[..., :rows].conj().mT @ ringing.projectors
     matrices = ringing.matrices.astype(complex)
     matrices[:, :rows] -= 1j * rates[rates > 0][models, None, None] * misfits
-    return [DampedBlock(**vars(ringing) | {"matrices": matrices})] + ([] if rates.all() else [_part(block, rates == 0)])
+    ringing = DampedBlock(**vars(replace(ringing, matrices=matrices)))
+    return [ringing] if rates.all() else [ringing, _part(block, rates == 0)]
 
 
 def _part(block: CellBlock, chosen: Bool[ndarray, " n"]) -> CellBlock:

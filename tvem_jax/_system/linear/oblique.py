@@ -39,7 +39,10 @@ class ObliqueProjection:
             # Not the matrix less its first term: at high degrees, that difference is rounding error.
             weights = np.sum(block.projectors.conj() * fits, axis=1)
             moments, fits, local = block.each(block.wave_moments), block.each(fits), duals[block.dofs]
-            misfits = block.each(weights)[..., None] * (local - moments @ (fits @ local))
+            coefficients = fits @ local
+            misfits = block.each(weights)[..., None] * (local - moments @ coefficients)
+            # The waves' own flux counts as far as rounding and the edge filter keep Π from being a projector.
+            misfits += block.each(block.projectors).conj().mT @ coefficients
             fluxes = misfits - fits.conj().mT @ (moments.conj().mT @ misfits)
             functionals.append((fluxes / density[block.cells, None, None]).conj())
         return functionals
