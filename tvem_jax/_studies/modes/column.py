@@ -54,10 +54,13 @@ class Column:
     """Its space is made for the factor `unit`, and inside it factors are in that unit.
 
     With `fields`, the tolerance is for those, also where the values could do with far rougher ones.
+    Values within `hidden` of 0 are mostly rounding, and do not steer the refinement.
     """
 
-    def __init__(self, character: Character, options: Options, unit: float, *, fields: bool = False) -> None:
-        self._character, self._options, self._unit = character, options, unit
+    def __init__(
+        self, character: Character, options: Options, unit: float, *, fields: bool = False, hidden: float = 0
+    ) -> None:
+        self._character, self._options, self._unit, self._hidden = character, options, unit, hidden
         self._model = character.setting.model.scaled(unit)
         domain = character.setting.domain.scaled(unit)
         self._aims: Aims = aims_for(options, domain, squared=character.lossless and not fields, fields=fields)
@@ -120,7 +123,11 @@ class Column:
         settled = np.max(estimates * np.abs(values), initial=0) < OVERLAP * tile.half / 2 and not searched[1]
         self._known = values if settled else None
 
-        finer = partial(_for_fields, character, self._options, self._unit, given) if self._aims.rough_fields else None
+        finer = (
+            partial(_for_fields, character, self._options, self._unit, given, self._hidden)
+            if self._aims.rough_fields
+            else None
+        )
         basis = Basis(self._model, space, matrices.edges, matrices.first_free, self._unit, self._options, finer)
         fields = matrices.coefficients(found.vectors), found.vectors.T.copy()
         hold_arrays(fields)
@@ -151,8 +158,9 @@ class Column:
         return None if poles is None else near_poles(matrices, sampled, poles[wanted.nears(poles)], self._aims.residual)
 
     def _roots(self, values: Complex[ndarray, " m"], tile: Tile) -> ndarray:
-        """Which of the values stand for constant fields."""
-        return np.argsort(np.argsort(np.abs(values))) < (0 if tile.low else self._character.constants[1])
+        """Which of the values stand for fields that are constant, or nearly."""
+        constant = np.argsort(np.argsort(np.abs(values))) < (0 if tile.low else self._character.constants[1])
+        return constant | (np.abs(values) * self._unit < self._hidden)
 
     def _judged(
         self, matrices: Matrices, found: Eigenpairs, tile: Tile
@@ -175,9 +183,9 @@ def _worst(space: Space, shares: Float[ndarray, "cells m"]) -> Float[ndarray, " 
     return space.shown.gathered(np.sqrt(compounds.evened(worst**2)) if compounds else worst)
 
 
-def _for_fields(character: Character, options: Options, unit: float, tile: Tile) -> list[Mode]:
+def _for_fields(character: Character, options: Options, unit: float, tile: Tile, hidden: float) -> list[Mode]:
     with Status("") as status:
-        findings = Column(character, options, unit, fields=True).search(tile, status) or Findings([], [])
+        findings = Column(character, options, unit, fields=True, hidden=hidden).search(tile, status) or Findings([], [])
     if findings.reason:
         warn(f"The modes' fields are less accurate than their values, since {findings.reason}", AccuracyWarning)
     return findings.modes

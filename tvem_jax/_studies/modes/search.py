@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,11 +16,13 @@ from tvem_jax._system.eigen.tile import Tile
 from .character import Character
 from .column import OVERLAP, Column, Findings
 from .fields import Mode
+from .lowest import Lowest, lowest_mode
 
 _BESIDE_CUT = 1e-9  # relative to a cut-off, the distance within which nothing is looked for
 _ABOVE_ZERO = 1e-4  # likewise for s = 0 in an open problem, relative to the top of the band
 _NEARBY = 0.2  # of the band, on either side: cut-offs there keep the tiles from growing across them
 _NEAR_ZERO = 0.1  # of a tile's top
+_LONG_WAVES = 0.1  # of `Character.long_wave`: a search that stays below this would find only rounding error
 _HALVINGS = 4
 _UNRESOLVED = 0.1  # the estimate from which a mode may be one of the discretisation's own
 
@@ -30,14 +33,17 @@ class Search:
         self._region = Tile(*band, -depth, depth * character.active)
         self._doubts: list[str] = []
         self._reason, self._from_zero = "", False
+        self._lowest: Lowest | None = None
 
     def modes(self) -> list[Mode]:
         """In ascending order."""
         with Status("") as status:
+            self._lowest = lowest_mode(self._character, self._options, status) if self._nears_zero() else None
             found: list[Mode] = []
             for strip in self._strips():
                 found += _not_among(found, self._in_strip(strip, status))
-        modes = sorted(self._checked(self._with_constants(found)), key=lambda mode: (mode.value.real, -mode.value.imag))
+        found = self._with_lowest(found, self._lowest) if self._lowest else self._with_constants(found)
+        modes = sorted(self._checked(found), key=lambda mode: (mode.value.real, -mode.value.imag))
         if self._doubts:
             warn(f"modes cannot be sure that its list is right: {'; '.join(self._doubts[:3])}.", AccuracyWarning)
         worst, tol = max(modes, key=lambda mode: mode.estimate, default=None), self._options.goal
@@ -50,11 +56,16 @@ class Search:
             )
         return modes
 
+    def _nears_zero(self) -> bool:
+        return self._region.low < _LONG_WAVES * self._character.long_wave
+
     def _strips(self) -> list[Tile]:
         """The region, divided at the cut-offs."""
         region = self._region
         if not self._character.radiating:
-            return [region]
+            if not (self._lowest or (self._nears_zero() and self._character.constants[0])):
+                return [region]
+            return [replace(region, low=0, high=max(region.high, _LONG_WAVES * self._character.long_wave))]
         low, margin = max(region.low, _ABOVE_ZERO * region.high), 2 * _NEARBY * region.half
         around = max(low - margin, low / 3), region.high + margin
         cuts, strips = cutoffs(self._character.setting.model.scaled, around), []
@@ -88,7 +99,7 @@ class Search:
         unit = float(np.hypot(high, strip.bottom))
         width = None
         for tries_left in reversed(range(_HALVINGS)):
-            column = Column(self._character, self._options, unit)
+            column = Column(self._character, self._options, unit, hidden=self._lowest.reach / 2 if self._lowest else 0)
             count = int(np.ceil((high - strip.low) / (width or column.width(strip.top - strip.bottom)) - 0.1)) or 1
             low = strip.low if count == 1 else high - (high - strip.low) / count
             if low < _NEAR_ZERO * high and not self._character.radiating:  # its roots there must be told from modes
@@ -113,6 +124,18 @@ class Search:
         modes = sorted(modes, key=lambda mode: abs(mode.value))
         copies = tuple(modes[:roots])
         return [mode._replace(value=0j, estimate=0.0, copies=copies) for mode in copies[:count]] + modes[roots:]
+
+    def _with_lowest(self, modes: list[Mode], lowest: Lowest) -> list[Mode]:
+        """Its value takes the place of the roots near 0. Rounding moves those far, but not their field."""
+        roots = [mode for mode in modes if abs(mode.value) < lowest.reach / 2]
+        self._reason = self._reason or lowest.reason
+        if not roots:
+            if self._within(lowest.value):
+                self._doubts.append(f"there seems to be one more near {lowest.value:.6g}")
+            return modes
+        nearest = min(roots, key=lambda mode: abs(mode.value - lowest.value))
+        others = [mode for mode in modes if abs(mode.value) >= lowest.reach / 2]
+        return [nearest._replace(value=lowest.value, estimate=lowest.estimate), *others]
 
     def _checked(self, modes: list[Mode]) -> list[Mode]:
         """Those in the region, also if only their error keeps them out."""
