@@ -40,6 +40,7 @@ def test_a_flat_substrate_has_fresnels_transmittance_at_any_depth(permittivity, 
         orders = solution.orders("bottom").sel(order=0)
         assert orders.efficiency == pytest.approx(1 - abs((a - b) / (a + b)) ** 2, rel=1e-5)
         assert orders.amplitude == pytest.approx(amplitude, rel=1e-5)
+    assert sum(bar.get_height() for bar in u.plot("orders").patches) == pytest.approx(1, abs=1e-5)
 
 
 @pytest.mark.parametrize("depth", [0.1, 0.8])

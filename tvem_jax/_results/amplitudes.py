@@ -43,6 +43,11 @@ class Amplitudes:
         return np.array(self._values, dtype, copy=copy)
 
 
+def undelayed(amplitudes: Complex[ndarray, " n"], delays: Complex[ndarray, " n"]) -> Complex[ndarray, " n"]:
+    """Where users get them. That is infinite if (0, 0) lies too many skin depths in front of a conductor."""
+    return np.where(np.abs(delays) < np.exp(1 - _LARGEST_EXPONENT), np.inf, amplitudes / delays)
+
+
 def travelled(modes: Modes, distance: Float[ndarray, " modes"] | float) -> Complex[ndarray, " modes"]:
     """The factor by which each mode changes over a distance in its own direction."""
     exponents = 1j * modes.shapes.along * distance

@@ -24,7 +24,7 @@ from tvem_jax._system.incident.poles import traces_of
 from tvem_jax._system.system import System
 from tvem_jax.mesh._geometry.named import NamedGrid
 
-from .amplitudes import Amplitudes, TotalField, referred, travelled
+from .amplitudes import Amplitudes, TotalField, referred, travelled, undelayed
 
 if TYPE_CHECKING:
     import xarray
@@ -101,7 +101,7 @@ class Beyond:
         if np.isnan(amplitudes).any():
             raise InputError("orders cannot tell a guide's modes from an incident Field; send in GuidedMode(side).")
         powers = np.array([own.modes.powers[mode] for own, mode in rows]) * np.abs(amplitudes) ** 2
-        amplitudes /= np.array([own.modes.delays[mode] for own, mode in rows], complex)
+        amplitudes = undelayed(amplitudes, np.array([own.modes.delays[mode] for own, mode in rows], complex))
         columns = {"amplitude": amplitudes, "efficiency": powers / (self.incident_power or np.nan), "power": powers}
         variables = {name: ("order", column) for name, column in columns.items()}
         return xarray.Dataset(variables, {"order": np.array(list(channels), int)})

@@ -87,9 +87,13 @@ def _sections_met(mesh: NamedGrid, name: str, sections: Sequence[Int[ndarray, " 
 
 
 def sides_with_modes(mesh: NamedGrid, sections: Sequence[Int[ndarray, " edges"]], modes: Sequence[Modes]) -> list[str]:
-    """Names that together cover each section with a propagating mode once. The narrowest names are preferred."""
+    """Names that together cover each section with a propagating mode once. The narrowest names are preferred.
+
+    A section whose only listed mode does not propagate, as under a metal, is covered too if it has a name of its own.
+    """
     waiting, chosen = {index for index, own in enumerate(modes) if len(own.propagating)}, []
-    for name in sorted(mesh.boundaries, key=lambda name: mesh.grid.lengths[mesh.boundaries[name]].sum()):
+    names = sorted(mesh.boundaries, key=lambda name: mesh.grid.lengths[mesh.boundaries[name]].sum())
+    for name in names:
         own = {index for index in _sections_in(mesh, name, sections) if len(modes[index].propagating)}
         if own and own <= waiting:
             chosen.append(name)
@@ -99,4 +103,10 @@ def sides_with_modes(mesh: NamedGrid, sections: Sequence[Int[ndarray, " edges"]]
         raise InputError(
             f"The port at {show_point(place)} has no name of its own; give it one by mesh.with_boundaries."
         )
+    covered = {index for name in chosen for index in _sections_in(mesh, name, sections)}
+    for name in names:
+        own = set(_sections_in(mesh, name, sections))
+        if not own & covered and any(len(modes[index].listed) for index in own):
+            chosen.append(name)
+            covered |= own
     return [name for name in mesh.boundaries if name in chosen]
