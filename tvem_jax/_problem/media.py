@@ -14,6 +14,7 @@ from tvem_jax._support.errors import InputError, listing, unknown_name
 from tvem_jax._support.ragged import real_if_possible
 from tvem_jax.mesh._geometry.named import NamedGrid
 from tvem_jax.mesh._making.shapes import Outline, outline_of
+from tvem_jax.mesh._making.tally import Tally
 
 Check = Callable[[str, Any], Any]
 
@@ -42,7 +43,11 @@ class Piecewise:
             if not isinstance(piece, tuple | list) or len(piece) != 2:
                 raise InputError(f"Piecewise: piece {index} must be (shape, value), got {checks.show(piece)}.")
         self.background, self.pieces = background, pieces
-        self._outlines = [outline_of(f"Piecewise: shape {index}", shape) for index, (shape, _) in enumerate(pieces)]
+        tally = Tally()
+        self._outlines = [
+            outline_of(f"Piecewise: shape {index}", shape, tally) for index, (shape, _) in enumerate(pieces)
+        ]
+        tally.add_crossings([outline.segments for outline in self._outlines])
 
     def __repr__(self) -> str:
         return f"Piecewise({', '.join(map(repr, (self.background, *self.pieces)))})"

@@ -12,6 +12,7 @@ from numpy import ndarray
 
 from tvem_jax._problem.model import Model
 from tvem_jax._support.errors import InputError
+from tvem_jax._support.ragged import offsets_of
 from tvem_jax.mesh._geometry.corners import Corner
 from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.named import NamedGrid
@@ -172,8 +173,8 @@ def _with_copies(outline: Outline, grid: Grid, periodic: Int[ndarray, " n"]) -> 
 def _blend(values: Num[ndarray, " pieces"], parents: Int[ndarray, " pieces"], rule: str) -> Num[ndarray, " cells"]:
     """The plain mean, or the largest, of the distinct values in each cell."""
     distinct, kind = np.unique(values, return_inverse=True)
-    present = np.zeros((parents.max() + 1, len(distinct)), bool)
-    present[parents, kind] = True
+    cell, kind = np.divmod(np.unique(parents * len(distinct) + kind), len(distinct))
+    offsets = offsets_of(np.bincount(cell))
     if rule == "mean":
-        return present @ distinct / present.sum(axis=1)
-    return distinct[(present * np.arange(len(distinct))).max(axis=1)]
+        return np.add.reduceat(distinct[kind], offsets[:-1]) / np.diff(offsets)
+    return distinct[kind[offsets[1:] - 1]]

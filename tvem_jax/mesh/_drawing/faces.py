@@ -19,6 +19,7 @@ from numpy import ndarray
 from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.ragged import offsets_of, successors
+from tvem_jax.mesh._geometry.limits import check_overlay
 from tvem_jax.mesh._geometry.named import NO_POINTS
 from tvem_jax.mesh._geometry.segments import points_near, points_within
 from tvem_jax.mesh._geometry.weld import fuse_close
@@ -75,6 +76,7 @@ class Faces(NamedTuple):
 
 def faces_of(drawing: Drawing, dividers: Complex[ndarray, "dividers 2"]) -> Faces:
     """The faces inside the domain, as shapely polygons."""
+    check_overlay(sum(len(stroke.t) - 1 for stroke in drawing.strokes) + len(dividers))
     strokes, dividers, contacts = reconciled(drawing.strokes, drawing.settled, dividers, drawing.tolerance)
     segments = snapped(chords_of(strokes)[0], dividers, contacts, drawing.tolerance)
     noded = shapely.union_all(shapely.multilinestrings(_polylines(segments)))

@@ -45,11 +45,14 @@ def warn_of_leaks(grid: Grid, screens: dict[str, Int[ndarray, " edges"]]) -> Non
     """Waves leak through even the narrowest gap, and rounded coordinates leave one where a screen should seal."""
     walls = np.unique(np.concatenate([grid.boundary_edges, *screens.values()]))
     free, slack = np.bincount(grid.edges[walls].ravel()) == 1, probe_slack(grid)
+    middles, reaches = grid.vertices[grid.edges[walls]].mean(axis=1), grid.lengths[walls] / 2 + slack
     for name, edges in screens.items():
         for row, end in np.argwhere(free[grid.edges[edges]]):
             ends = grid.edges[edges[row]]
-            others = walls[~np.isin(grid.edges[walls], ends).any(axis=1)]
             tip = grid.vertices[ends[end]]
+            others = walls[np.abs(middles - tip) <= reaches]
+            if not len(others := others[~np.isin(grid.edges[others], ends).any(axis=1)]):
+                continue
             gap = np.abs(nearest_parameter(grid.series(others), np.full(len(others), tip))[1] - tip).min()
             if gap < min(slack, grid.lengths[edges[row]]):
                 warn(

@@ -12,7 +12,7 @@ from tvem_jax.mesh._drawing.faces import Drawing
 from tvem_jax.mesh._drawing.network import Network, network_of
 from tvem_jax.mesh._drawing.overlay import overlay
 from tvem_jax.mesh._drawing.restore import Cells, cells_of
-from tvem_jax.mesh._making.rectangle import check_cell_count
+from tvem_jax.mesh._geometry.limits import MAX_FILLED_CELLS, PER_NODE, check_cells
 
 from .gather import gathered
 from .nodes import Nodes
@@ -21,14 +21,14 @@ from .sizes import NO_INCLUSIONS, Inclusions
 from .trails import Trails
 from .triangles import triangulated
 
-_MAX_CELLS = 200_000
 _SLIVER = 0.02  # of size², below which a face that the overlay leaves is merged
 
 
 def fill(drawing: Drawing, caps: Float[ndarray, " labels"], inclusions: Inclusions = NO_INCLUSIONS) -> Cells:
     """Cells about as wide as the cap of their label, and smaller where corners and curves call for it."""
     network = network_of(drawing)
-    check_cell_count("size", _least_count(network, caps), _MAX_CELLS)
+    count = _least_count(network, caps)
+    check_cells(f"size = {caps.min():.3g}", count, PER_NODE * count, MAX_FILLED_CELLS)
     nodes = Nodes(Trails(network, caps, inclusions.vertices, drawing.pinned), caps, inclusions.centres)
     if graded := not drawing.settled:  # whoever coarsens a mesh wants few cells above all
         nodes.grade_corners()
@@ -46,6 +46,9 @@ def fill(drawing: Drawing, caps: Float[ndarray, " labels"], inclusions: Inclusio
 
 
 def _least_count(network: Network, caps: Float[ndarray, " labels"]) -> float:
+    """By the area, or where that is thin, by the length of the lines."""
     start, end = (network.vertices[network.links] - network.vertices[0]).T
-    left, right = np.append(caps**-2.0, 0)[network.labels.T]
-    return float((start.conj() * end).imag @ (left - right)) / 2
+    with np.errstate(over="ignore", invalid="ignore"):  # for an absurd size, the length still tells
+        left, right = np.append(1 / caps, 0)[network.labels.T]
+        by_area = (start.conj() * end).imag @ (left**2 - right**2) / 2
+        return float(np.fmax(by_area, np.abs(end - start) @ (left + right) / 4))

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._support.ragged import unroll
-from tvem_jax.mesh._geometry.segments import points_within
+from tvem_jax.mesh._geometry.segments import PointIndex
 
 from .nodes import Nodes
 
@@ -20,6 +20,7 @@ _ROW_DEPTH = 1.5  # lengths of the spans beside it, the farthest that a point of
 _ROW_CLEARANCE, _LATTICE_CLEARANCE = 0.72, 0.55
 _CROWDED = 0.7  # of their spacing, within which free nodes fuse
 _MAX_LATTICE = 4_000_000  # points in a bounding box. A thin slanted area has too many, and does without.
+_AT_ONCE, _LEADERS_AT_ONCE = 2**16, 256  # points, which bounds the memory for work on them
 
 
 def scatter(nodes: Nodes, label: Labeller) -> None:
@@ -27,10 +28,17 @@ def scatter(nodes: Nodes, label: Labeller) -> None:
     clear = _clear(nodes, row, _ROW_CLEARANCE * spacings)
     nodes.add(fused(row[clear], _CROWDED * spacings[clear]))
     for cap in set(nodes.caps[nodes.labels].tolist()) - {np.inf}:
-        points = _lattice(nodes, cap)
-        points = np.delete(points, points_within(nodes.points, _CROWDED * cap, points)[1])
-        if len(points) and len(points := points[_clear(nodes, points, _LATTICE_CLEARANCE * cap)]):
-            nodes.add(points[nodes.caps[label(points)] == cap])
+        lattice = _lattice(nodes, cap)
+        parts = np.array_split(lattice, 1 + len(lattice) // _AT_ONCE)
+        nodes.add(np.concatenate([_in_the_open(nodes, points, cap, label) for points in parts]))
+
+
+def _in_the_open(nodes: Nodes, points: Complex[ndarray, " n"], cap: float, label: Labeller) -> Complex[ndarray, " m"]:
+    """Those in the areas with this `cap` that keep away from the nodes and the trails."""
+    points = points[~PointIndex(nodes.points).any_within(points, _CROWDED * cap)]
+    if len(points) and len(points := points[_clear(nodes, points, _LATTICE_CLEARANCE * cap)]):
+        return points[nodes.caps[label(points)] == cap]
+    return points
 
 
 def _row(nodes: Nodes) -> tuple[Complex[ndarray, " n"], Float[ndarray, " n"]]:
@@ -67,9 +75,9 @@ def _lattice(nodes: Nodes, cap: float) -> Complex[ndarray, " n"]:
 def _clear(nodes: Nodes, points: Complex[ndarray, " n"], gaps: Float[ndarray, " n"] | float) -> Bool[ndarray, " n"]:
     """Whether points keep away from the trails, by their `gaps` and by about half the length of the spans."""
     ends, bulges = nodes.points[nodes.spans.nodes], nodes.chords * 0.125j * -np.diff(nodes.slants)[::2]
-    clear = np.ones(len(points), bool)
-    clear[points_within(points, gaps, np.append(ends, nodes.middles + bulges))[0]] = False
-    clear[points_within(nodes.middles + bulges, 0.45 * np.abs(nodes.chords), points)[1]] = False
+    clear = ~PointIndex(np.append(ends, nodes.middles + bulges)).any_within(points, gaps)
+    for _, near in PointIndex(points).batches_within(nodes.middles + bulges, 0.45 * np.abs(nodes.chords)):
+        clear[near] = False
     return clear
 
 
@@ -77,13 +85,17 @@ def fused(points: Complex[ndarray, " n"], reaches: Float[ndarray, " n"]) -> Comp
     """Each point, those of small reach first, joins with all within its reach that are still single."""
     order = np.rint(np.log(reaches) * 1e6).argsort(kind="stable")  # rounded, so that copies are treated alike
     points, reaches = points[order], reaches[order]
-    first, second = points_within(points, reaches, points)
-    if len(first) == len(points):
+    index, leaders, joined = PointIndex(points), list(range(len(points))), False
+    # Where thousands crowd, the first few take them all, and the pairs of the rest are never formed.
+    for start in range(0, len(points), _LEADERS_AT_ONCE):
+        single = np.array([own for own in leaders[start : start + _LEADERS_AT_ONCE] if own >= start], int)
+        for row, second in index.batches_within(points[single], reaches[single]):
+            later = single[row] < second
+            for one, other in zip(single[row[later]].tolist(), second[later].tolist(), strict=True):
+                if leaders[one] == one and leaders[other] == other:
+                    leaders[other], joined = one, True
+    if not joined:
         return points
-    leaders = list(range(len(points)))
-    for one, other in zip(first[first < second].tolist(), second[first < second].tolist(), strict=True):
-        if leaders[one] == one and leaders[other] == other:
-            leaders[other] = one
     counts, moves = np.bincount(leaders, minlength=len(points)), np.zeros_like(points)
     np.add.at(moves, leaders, points - points[leaders])
     return points[counts > 0] + moves[counts > 0] / counts[counts > 0]

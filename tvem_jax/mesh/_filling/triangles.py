@@ -9,7 +9,8 @@ from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax.mesh._drawing.loops import positions_in
-from tvem_jax.mesh._geometry.segments import points_within
+from tvem_jax.mesh._geometry.limits import PER_NODE, SIMPLER_SHAPES, check_memory
+from tvem_jax.mesh._geometry.segments import PointIndex
 
 from .delaunay import LAST, NEXT, delaunay
 from .nodes import Nodes
@@ -56,6 +57,11 @@ def triangulated(nodes: Nodes) -> Triangles:
 
 
 def _triangles(nodes: Nodes) -> Triangles:
+    check_memory(
+        PER_NODE * len(nodes.points),
+        f"The {len(nodes.points):,} nodes that these shapes and sizes call for",
+        SIMPLER_SHAPES,
+    )
     middle = nodes.points.mean()
     points = np.concatenate([nodes.points, middle + _FRAME * np.abs(nodes.points - middle).max()])
     corners, angles, keys, twins = delaunay(points)
@@ -113,10 +119,10 @@ def _crowded_spans(nodes: Nodes, triangles: Triangles) -> tuple[Int[ndarray, " n
 def _nearest_strangers(nodes: Nodes, spans: Int[ndarray, " n"]) -> Complex[ndarray, " n"]:
     """The node nearest to the middle of each span, but for its own two. A span without sides has one in its circle."""
     strangers = nodes.middles[spans]
-    row, near = points_within(strangers, 0.501 * np.abs(nodes.chords[spans]), nodes.points)
-    order = (-np.abs(nodes.points[near] - strangers[row])).argsort()
-    order = order[(near[order, None] != nodes.spans.nodes[spans[row[order]]]).all(axis=1)]
-    strangers[row[order]] = nodes.points[near[order]]
+    for row, near in PointIndex(nodes.points).batches_within(nodes.middles[spans], 0.501 * np.abs(nodes.chords[spans])):
+        order = (-np.abs(nodes.points[near] - strangers[row])).argsort()
+        order = order[(near[order, None] != nodes.spans.nodes[spans[row[order]]]).all(axis=1)]
+        strangers[row[order]] = nodes.points[near[order]]
     return strangers
 
 
@@ -136,8 +142,9 @@ def _remedies_for_size(nodes: Nodes, triangles: Triangles) -> tuple[Int[ndarray,
     centres, radii = z[:, 0] + offsets, np.abs(offsets)
 
     leaning = (triangles.faces[longest] >= 0) & (widest[large] > _LEANING)
-    span, near = points_within(nodes.middles, np.abs(nodes.chords) / 2, centres)
-    long = span[(np.abs(nodes.chords[span]) > _LONG * sizes[near]) & ~leaning[near]]
-    free = ~leaning
-    free[near] = False
-    return np.concatenate([long, triangles.faces[longest[leaning]] // 2]), fused(centres[free], _CROWDED * radii[free])
+    long, free = np.zeros(len(nodes.chords), bool), ~leaning
+    long[triangles.faces[longest[leaning]] // 2] = True
+    for span, near in PointIndex(centres).batches_within(nodes.middles, np.abs(nodes.chords) / 2):
+        long[span[(np.abs(nodes.chords[span]) > _LONG * sizes[near]) & ~leaning[near]]] = True
+        free[near] = False
+    return long.nonzero()[0], fused(centres[free], _CROWDED * radii[free])

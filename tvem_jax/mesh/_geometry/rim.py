@@ -9,11 +9,12 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
-from tvem_jax._support.checks import as_xy
-from tvem_jax._support.ragged import successors, unroll
+from tvem_jax._support.ragged import successors
 
 from .arcs import nearest_parameter
 from .grid import Grid
+from .limits import PER_WELDED_PAIR, check_memory
+from .segments import points_within
 
 # Of the local cell thickness. Files that keep six digits leave gaps nearly this wide.
 _GAP = 1e-4
@@ -76,14 +77,16 @@ class Beside(NamedTuple):
 def vertices_beside(rim: Rim) -> Beside:
     """Other cells' boundary vertices in the circle round each side, but not at its ends."""
     from scipy.sparse import csr_array
-    from scipy.spatial import cKDTree
 
     grid = rim.grid
     vertices, reach = vertex_reach(grid)
     series = grid.series(rim.edges)
-    near = cKDTree(as_xy(grid.vertices[vertices])).query_ball_point(as_xy(series[:, 0]), rim.lengths / 2)
-    row = unroll(np.fromiter(map(len, near), dtype=int))[0]
-    vertex = vertices[np.concatenate(near).astype(int)]
+    row, near = points_within(series[:, 0], rim.lengths / 2, grid.vertices[vertices])
+    check_memory(
+        PER_WELDED_PAIR * len(row), "The boundary's vertices crowd so closely that their welds", "Pass weld=False."
+    )
+    order = np.lexsort((near, row))
+    row, vertex = row[order], vertices[near[order]]
     incidence = csr_array((np.ones(len(grid.corners)), (grid.corners, grid.side_cell)), (len(reach), grid.n_cells))
     if len(row):
         foreign = incidence[vertex, rim.cells[row]] == 0

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
-from jaxtyping import Complex, Float, Int
+from jaxtyping import Bool, Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._support.checks import as_xy
 
+from .limits import PAIRS_AT_ONCE, SIMPLER_SHAPES, check_memory
+
 _SLANT = np.exp(-0.4j)  # rows of points along an axis are common, and along this direction they are not
 _FEW_CANDIDATES = 60  # for each disc, up to which sifting them is quicker than a tree
+_PER_PAIR = 32  # bytes: two indices, and their copy when the batches are joined
+
+Pairs = tuple[Int[ndarray, " pairs"], Int[ndarray, " pairs"]]
 
 
 def points_near(
@@ -19,10 +27,11 @@ def points_near(
 ) -> tuple[Int[ndarray, " pairs"], Int[ndarray, " pairs"]]:
     """Each segment with each point within its `reach`, by ascending segment."""
     start, end = segments.T
-    reach = reach + np.zeros(len(segments))
-    segment, point = points_within((start + end) / 2, np.abs(end - start) / 2 + 2 * reach, points)
-    near = np.abs(points[point] - feet_on(segments[segment], points[point])) <= reach[segment]
-    return segment[near], point[near]
+    reach, found = reach + np.zeros(len(segments)), []
+    for segment, point in PointIndex(points).batches_within((start + end) / 2, np.abs(end - start) / 2 + 2 * reach):
+        near = np.abs(points[point] - feet_on(segments[segment], points[point])) <= reach[segment]
+        found.append((segment[near], point[near]))
+    return _joined(found)
 
 
 def nearest_segments(
@@ -46,18 +55,66 @@ def points_within(
     centres: Complex[ndarray, " m"], radii: Float[ndarray, " m"] | float, points: Complex[ndarray, " n"]
 ) -> tuple[Int[ndarray, " pairs"], Int[ndarray, " pairs"]]:
     """Each disc with each point in it, by ascending disc."""
-    radii = radii + np.zeros(len(centres))
-    heights, middles = (points * _SLANT).real, (centres * _SLANT).real
-    order = heights.argsort()
-    heights, margins = heights[order], radii + 4 * np.spacing(np.abs(centres))
-    low = heights.searchsorted(middles - margins)
-    counts = heights.searchsorted(middles + margins, side="right") - low
-    if (total := counts.sum()) > _FEW_CANDIDATES * len(centres) + 10_000:
+    return PointIndex(points).within(centres, radii)
+
+
+class PointIndex:
+    """Finds the points in discs: by sifting a strip of them where that holds few, and else by a tree."""
+
+    def __init__(self, points: Complex[ndarray, " n"]) -> None:
+        heights = (points * _SLANT).real
+        self._points, self._order = points, heights.argsort()
+        self._heights = heights[self._order]
+
+    def within(self, centres: Complex[ndarray, " m"], radii: Float[ndarray, " m"] | float) -> Pairs:
+        """Each disc with each point in it, by ascending disc."""
+        found, count = [], 0
+        for pairs in self.batches_within(centres, radii):
+            found.append(pairs)
+            count += len(pairs[0])
+            check_memory(_PER_PAIR * count, "The vertices crowd so closely that their pairs", SIMPLER_SHAPES)
+        return _joined(found)
+
+    def any_within(self, centres: Complex[ndarray, " m"], radii: Float[ndarray, " m"] | float) -> Bool[ndarray, " m"]:
+        """Whether each disc holds a point."""
+        if self._strips(centres, radii)[1].sum() > PAIRS_AT_ONCE:
+            return self._tree.query(as_xy(centres))[0] <= radii
+        return np.bincount(self.within(centres, radii)[0], minlength=len(centres)) > 0
+
+    def batches_within(self, centres: Complex[ndarray, " m"], radii: Float[ndarray, " m"] | float) -> Iterator[Pairs]:
+        """The pairs of `within`, for a few discs at a time."""
+        radii = radii + np.zeros(len(centres))
+        low, counts = self._strips(centres, radii)
+        total = counts.sum()
+        marks = range(PAIRS_AT_ONCE, total, PAIRS_AT_ONCE)
+        stops = np.unique(counts.cumsum().searchsorted(marks)).tolist() if marks else []
+        for start, stop in pairwise([0, *stops, len(centres)]):
+            discs, own = np.arange(start, stop), counts[start:stop]
+            if total <= _FEW_CANDIDATES * len(centres) + 10_000:
+                disc = discs.repeat(own)
+                point = self._order[np.arange(len(disc)) + (low[start:stop] + own - own.cumsum()).repeat(own)]
+                inside = np.abs(self._points[point] - centres[disc]) <= radii[disc]
+                yield disc[inside], point[inside]
+            else:
+                found = self._tree.query_ball_point(as_xy(centres[start:stop]), radii[start:stop])
+                yield discs.repeat(np.fromiter(map(len, found), int)), np.fromiter(chain.from_iterable(found), int)
+
+    def _strips(
+        self, centres: Complex[ndarray, " m"], radii: Float[ndarray, " m"] | float
+    ) -> tuple[Int[ndarray, " m"], Int[ndarray, " m"]]:
+        """For each disc, where the sorted points that may lie in it start, and how many they are."""
+        middles, margins = (centres * _SLANT).real, radii + 4 * np.spacing(np.abs(centres))
+        low = self._heights.searchsorted(middles - margins)
+        return low, self._heights.searchsorted(middles + margins, side="right") - low
+
+    @cached_property
+    def _tree(self) -> Any:
         from scipy.spatial import cKDTree
 
-        found = cKDTree(as_xy(points), balanced_tree=False).query_ball_point(as_xy(centres), radii)
-        return np.arange(len(centres)).repeat(list(map(len, found))), np.fromiter(chain.from_iterable(found), int)
-    disc = np.arange(len(centres)).repeat(counts)
-    point = order[np.arange(total) + (low + counts - counts.cumsum())[disc]]
-    inside = np.abs(points[point] - centres[disc]) <= radii[disc]
-    return disc[inside], point[inside]
+        return cKDTree(as_xy(self._points), balanced_tree=False)
+
+
+def _joined(batches: list[Pairs]) -> Pairs:
+    if len(batches) == 1:
+        return batches[0]
+    return np.concatenate([first for first, _ in batches]), np.concatenate([second for _, second in batches])

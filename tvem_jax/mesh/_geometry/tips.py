@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,12 +11,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy import ndarray
 
+from tvem_jax._support.checks import as_xy
 from tvem_jax._support.ragged import offsets_of, successors, unroll
 
 from .arcs import MAX_TURN, arc_bulges
 from .grid import Grid
+from .limits import PAIRS_AT_ONCE, batches
 from .named import NamedGrid
-from .segments import feet_on
+from .segments import Pairs, feet_on
 
 
 class Star(NamedTuple):
@@ -64,13 +66,34 @@ def stars_at(grid: Grid, vertices: Bool[ndarray, " vertices"]) -> list[Star]:
 
 
 def _clearances(grid: Grid, sides: Int[ndarray, " n"]) -> Float[ndarray, " n"]:
+    """From the start of each side to the nearest edge of its cell that does not end there."""
+    (points, offsets), tips = grid.outlines, grid.vertices[grid.corners[sides]]
+    clearances, ends = np.full(len(sides), np.inf), points[successors(offsets)]
+    for row, chord in _chords_near(grid, sides):
+        start, end = points[chord] - tips[row], ends[chord] - tips[row]
+        nearest = np.where(start * end == 0, start + end, feet_on(np.column_stack([start, end]), 0 * start))
+        np.minimum.at(clearances, row, np.abs(nearest))
+    return clearances
+
+
+def _chords_near(grid: Grid, sides: Int[ndarray, " n"]) -> Iterator[Pairs]:
+    """In batches, each side with the chords of its cell's outline that may be the nearest to its start."""
     (points, offsets), cells = grid.outlines, grid.side_cell[sides]
     counts = np.diff(offsets)[cells]
-    row, place = unroll(counts)
-    starts, tips = offsets[cells][row] + place, grid.vertices[grid.corners[sides]][row]
-    start, end = points[starts] - tips, points[successors(offsets)[starts]] - tips
-    distances = np.abs(np.where(start * end == 0, start + end, feet_on(np.column_stack([start, end]), 0 * start)))
-    return np.minimum.reduceat(distances, offsets_of(counts)[:-1]) if len(sides) else np.empty(0)
+    if counts.sum() <= PAIRS_AT_ONCE:
+        row, place = unroll(counts)
+        yield row, offsets[cells][row] + place
+        return
+    import shapely
+
+    # The side's own end bounds the distance.
+    tree = shapely.STRtree(shapely.linestrings(as_xy(np.column_stack([points, points[successors(offsets)]]))))
+    tips, reaches = shapely.points(as_xy(grid.vertices[grid.corners[sides]])), grid.lengths[grid.side_edge[sides]]
+    owners = unroll(np.diff(offsets))[0]
+    for batch in batches(len(sides), counts.max()):
+        row, chord = tree.query(tips[batch], "dwithin", distance=reaches[batch])
+        own = owners[chord] == cells[batch][row]
+        yield row[own] + batch.start, chord[own]
 
 
 def cut_tips(mesh: NamedGrid, stars: Sequence[Star], radii: Sequence[Float[ndarray, " circles"]]) -> Tips:

@@ -14,6 +14,7 @@ from tvem_jax._support.errors import InputError, warn
 from tvem_jax._support.ragged import offsets_of, successors, unroll
 
 from .grid import Bulges, Grid
+from .limits import check_corners
 from .weld import Seams, drop_repeats, fuse_null_edges, welded
 
 
@@ -48,6 +49,7 @@ def _flatten(cells: Any, n_points: int) -> tuple[Int[ndarray, " sides"], Int[nda
         if not len(counts):
             raise InputError("cells is empty; a mesh needs at least one polygon.")
         _check_corner_counts(counts)
+        check_corners(counts.sum())
         corners = np.concatenate(cells)
     except InputError:
         raise

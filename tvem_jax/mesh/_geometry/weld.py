@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Complex, Int
 from numpy import ndarray
 
-from tvem_jax._support.checks import as_xy, show_point
+from tvem_jax._support.checks import show_point
 from tvem_jax._support.ragged import offsets_of, successors
 
 from .arcs import nearest_parameter, sub_bulge
@@ -108,10 +108,10 @@ def _widest(beside: Beside) -> str:
 
 def _twins(grid: Grid) -> Int[ndarray, " vertices"]:
     from scipy.sparse import csr_array
-    from scipy.spatial import cKDTree
 
     rim, reach = vertex_reach(grid)
-    pairs = rim[cKDTree(as_xy(grid.vertices[rim])).query_pairs(reach[rim].max(), output_type="ndarray")]
+    pairs = rim[np.column_stack(points_within(grid.vertices[rim], reach[rim], grid.vertices[rim]))]
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
     close = np.abs(grid.vertices[pairs[:, 0]] - grid.vertices[pairs[:, 1]]) <= reach[pairs].min(axis=1)
     # Two vertices of one cell are the ends of a tiny edge, or the shores of a notch.
     incidence = csr_array((np.ones(len(grid.corners)), (grid.corners, grid.side_cell)), (len(reach), grid.n_cells))

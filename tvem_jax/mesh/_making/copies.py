@@ -17,6 +17,7 @@ from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._drawing.strokes import Stroke
 from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.limits import check_overlay
 from tvem_jax.mesh._geometry.opposites import opposites_among
 from tvem_jax.mesh._geometry.paths import CirclePath
 
@@ -72,6 +73,7 @@ def images_of(parts: Sequence[Outline], cell: shapely.Geometry, sides: Sequence[
     ]
     if not shifted:
         return Images(originals, [], [])
+    check_overlay(sum(len(stroke.t) - 1 for part, _ in shifted for stroke in part.strokes))
     images = [*originals, *(_copy_of(part, shift) for part, shift in shifted)]
     seams = shapely.multilinestrings(
         as_xy(np.concatenate([side.segments + shift for side in sides for shift in (0, side.shift)]))

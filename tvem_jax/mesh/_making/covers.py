@@ -11,6 +11,7 @@ from numpy import ndarray
 
 from tvem_jax._support.checks import as_xy
 from tvem_jax.mesh._drawing.strokes import Stroke
+from tvem_jax.mesh._geometry.limits import batches
 
 from .shapes import Outline, chain_of
 
@@ -30,19 +31,23 @@ def covers_of(
         (row, index, part) for row, own in enumerate(layers) for index, one in enumerate(own) for part in one.parts
     ]
     if parts:
-        rows, indices, outlines = zip(*parts, strict=True)
-        polygons = np.array([_final_polygon(outline, remaining) for outline in outlines])
-        part, point = _contained(polygons, points)
-        np.maximum.at(covers, (np.array(rows)[part], point), np.array(indices)[part])
+        rows, indices = np.array([entry[:2] for entry in parts]).T
+        polygons = np.array([_final_polygon(outline, remaining) for *_, outline in parts])
+        for part, point in _contained(polygons, points):
+            np.maximum.at(covers, (rows[part], point), indices[part])
     return covers
 
 
-def _contained(polygons: ndarray, points: Complex[ndarray, " n"]) -> tuple[Int[ndarray, " pairs"], ...]:
-    """Each polygon with each point in it."""
-    if len(polygons) * len(points) > _FEW_PAIRS:
-        return tuple(shapely.STRtree(shapely.points(as_xy(points))).query(polygons, "contains"))
-    shapely.prepare(polygons)
-    return shapely.contains_xy(polygons[:, None], points.real, points.imag).nonzero()
+def _contained(polygons: ndarray, points: Complex[ndarray, " n"]) -> Iterator[tuple[Int[ndarray, " pairs"], ...]]:
+    """Each polygon with each point in it, in batches."""
+    if len(polygons) * len(points) <= _FEW_PAIRS:
+        shapely.prepare(polygons)
+        yield shapely.contains_xy(polygons[:, None], points.real, points.imag).nonzero()
+        return
+    tree = shapely.STRtree(shapely.points(as_xy(points)))
+    for batch in batches(len(polygons), len(points)):
+        part, point = tree.query(polygons[batch], "contains")
+        yield part + batch.start, point
 
 
 def _final_polygon(outline: Outline, remaining: Iterator[Stroke]) -> shapely.Geometry:
@@ -55,9 +60,11 @@ def _final_polygon(outline: Outline, remaining: Iterator[Stroke]) -> shapely.Geo
 def depths_of(outlines: Sequence[Outline]) -> list[int]:
     """How many of the other shapes each lies inside."""
     polygons = np.array([outline.polygon for outline in outlines])
-    inner, outer = shapely.STRtree(polygons).query(polygons, "intersects")
-    inner, outer = inner[inner != outer], outer[inner != outer]
-    within = shapely.area(shapely.difference(polygons[inner], polygons[outer])) < _OVERHANG * shapely.area(
-        polygons[inner]
-    )
-    return np.bincount(inner[within], minlength=len(polygons)).tolist()
+    tree, areas, depths = shapely.STRtree(polygons), shapely.area(polygons), [0] * len(polygons)
+    for inner, polygon in enumerate(polygons):
+        outer = tree.query(polygon, "intersects")
+        outer = outer[(outer != inner) & (areas[outer] > (1 - _OVERHANG) * areas[inner])]
+        if len(outer):
+            beyond = shapely.area(shapely.difference(polygon, polygons[outer]))
+            depths[inner] = int(np.count_nonzero(beyond < _OVERHANG * areas[inner]))
+    return depths

@@ -10,7 +10,9 @@ from jaxtyping import Complex, Int
 from numpy import ndarray
 
 from tvem_jax.mesh._drawing.overlay import Drawing, overlay
-from tvem_jax.mesh._drawing.strokes import Stroke
+from tvem_jax.mesh._drawing.strokes import Stroke, chords_of
+from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.limits import check_overlay
 from tvem_jax.mesh._geometry.named import NamedGrid
 
 from .covers import covers_of
@@ -35,9 +37,11 @@ def cut(template: Template, layers: Sequence[Sequence[Outline]], *, tidy: bool) 
     the pieces of each cell make up exactly that cell.
     """
     grid = template.mesh.grid
-    own = template.strokes(join_collinear=tidy)
     outlines = [outline for layer in layers for outline in layer]
     added = [stroke.tagged(grid.n_edges) for outline in outlines for stroke in outline.strokes]
+    check_overlay(grid.n_edges)  # first, since even measuring the cells takes memory
+    check_overlay(grid.n_edges + 2 * _crossings(grid, added))
+    own = template.strokes(join_collinear=tidy)
     radices = (template.kinds.max() + 1, *(len(layer) + 1 for layer in layers))
 
     def label(points: Complex[ndarray, " n"], strokes: list[Stroke]) -> Int[ndarray, " n"]:
@@ -62,3 +66,12 @@ def cut(template: Template, layers: Sequence[Sequence[Outline]], *, tidy: bool) 
     mesh, parents = template.named(result)
     mesh.pins = pins
     return Pieces(mesh, parents, covers, result.cells.tags)
+
+
+def _crossings(grid: Grid, strokes: list[Stroke]) -> float:
+    """About how often the strokes cross edges, by Buffon's needle and the mean density of the edges."""
+    if not strokes:
+        return 0.0
+    points, chords = grid.outlines[0], chords_of(strokes)[0]
+    x, y = (own.clip(box.min(), box.max()) for own, box in ((chords.real, points.real), (chords.imag, points.imag)))
+    return float(2 / np.pi * np.hypot(np.diff(x), np.diff(y)).sum() * grid.lengths.sum() / grid.areas.sum())

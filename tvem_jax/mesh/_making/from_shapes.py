@@ -15,6 +15,7 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._drawing.faces import NO_DIVIDERS, Drawing
 from tvem_jax.mesh._filling.fill import fill
+from tvem_jax.mesh._geometry.limits import check_corners
 from tvem_jax.mesh._geometry.named import Groups, NamedGrid
 from tvem_jax.mesh._mesh import Mesh, as_mesh, named_grid_of
 
@@ -22,6 +23,7 @@ from .primitives import Rectangle
 from .redraw import Template
 from .shapes import Outline, outline_of, outlines_of, paths_of
 from .sketch import Sketch
+from .tally import Tally
 from .tape import running_tape
 
 _MARK = "\0"  # starts no name of a user's
@@ -49,6 +51,7 @@ def from_shapes(
 
     The vertices of a polygon stay vertices, also in the middle of a straight side, so that `Mesh.with_boundaries` can
     name the stretch between two of them. A polygon may reach its holes by cuts of no width, as in a GDS layout.
+    The shapes may have 50,000 vertices in all, and `size` may ask for 200,000 cells.
 
     Args:
         domain: The shape to mesh. Its outline is the boundary `outer`. The sides of a `Rectangle` are also `left`,
@@ -82,13 +85,13 @@ def from_shapes(
 
 
 def _drawn(domain: Any, regions: Any, holes: Any, size: Any, screens: Any, corner_levels: int) -> NamedGrid:
-    layers, removed = (
-        _named("regions", regions, ["background"], outlines_of),
-        _named("holes", holes, ["outer"], outlines_of),
-    )
-    paths, frame = _named("screens", screens, ["outer", *removed], paths_of), outline_of("domain", domain)
+    tally = Tally()
+    areas, lines = partial(outlines_of, tally=tally), partial(paths_of, tally=tally)
+    layers, removed = _named("regions", regions, ["background"], areas), _named("holes", holes, ["outer"], areas)
+    paths, frame = _named("screens", screens, ["outer", *removed], lines), outline_of("domain", domain, tally)
     box, levels = domain if isinstance(domain, Rectangle) else None, checks.whole("corner_levels", corner_levels)
     sketch = Sketch(frame, box, layers, removed, paths, dict(size) if isinstance(size, Mapping) else size, levels)
+    tally.add_crossings([part.segments for part in (frame, *sketch.parts)])
     return sketch.checked_mesh()
 
 
@@ -114,6 +117,7 @@ def coarsen(mesh: Mesh, size: float) -> Mesh:
         2.0
     """
     fine, size = named_grid_of(mesh), checks.positive("size", size)
+    check_corners(len(fine.grid.corners))
     if fine.origin is None:
         return as_mesh(refilled(Template(fine), size)[0])
     # A periodic problem may yet have to draw the shapes again, so the groups that they made go along.

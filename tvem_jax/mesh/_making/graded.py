@@ -13,6 +13,7 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.ragged import offsets_of
 from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.limits import PER_GRID_CELL, check_cells
 from tvem_jax.mesh._mesh import Mesh, named_grid_of
 
 from .rectangle import with_named_sides
@@ -44,9 +45,12 @@ def graded(n: int, kind: str = "isotropic", grading: float = 1 / 3) -> Mesh:
             f"n = {n} is too many levels: grading**n must be at least 1e-12, "
             f"and an isotropic mesh has at most {_MAX_ISOTROPIC_LEVELS}."
         )
+    check_cells(f"n = {n}", 2 * n + 1, PER_GRID_CELL * 4 * n)  # a row takes as much as two cells
     depth = np.concatenate([np.arange(n + 1), np.arange(n, -1, -1)])
     heights = grading**depth * np.repeat([-1, 1], n + 1)
     divisions = 2**depth if isotropic else np.ones_like(depth)
+    count = np.minimum(divisions[:-1], divisions[1:]).sum()
+    check_cells(f"n = {n}", count, PER_GRID_CELL * count)
     first = offsets_of(divisions + 1)
     vertices = [np.linspace(-1, 1, count + 1) + 1j * y for count, y in zip(divisions, heights, strict=True)]
     rows = []

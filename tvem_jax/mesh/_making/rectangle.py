@@ -9,12 +9,11 @@ import numpy as np
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.limits import PER_GRID_CELL, check_cells
 from tvem_jax.mesh._geometry.named import NamedGrid
 from tvem_jax.mesh._mesh import Mesh, as_mesh
 
 Bounds = tuple[float, float, float, float]
-
-MAX_CELLS = 5_000_000
 
 
 def rectangle(nx: int, ny: int, bounds: Bounds = (-1, -1, 1, 1)) -> Mesh:
@@ -33,20 +32,12 @@ def rectangle(nx: int, ny: int, bounds: Bounds = (-1, -1, 1, 1)) -> Mesh:
         Mesh(8 cells, 22 edges, regions=[], boundaries=['left', 'right', 'bottom', 'top'])
     """
     nx, ny = checks.whole("nx", nx, 1), checks.whole("ny", ny, 1)
-    check_cell_count(f"nx = {nx} by ny = {ny}", nx * ny)
+    check_cells(f"nx = {nx} by ny = {ny}", nx * ny, PER_GRID_CELL * nx * ny)
     xmin, ymin, xmax, ymax = bounds = checked_bounds(bounds)
     vertices = np.linspace(xmin, xmax, nx + 1) + 1j * np.linspace(ymin, ymax, ny + 1)[:, None]
     first = np.arange(nx) + (nx + 1) * np.arange(ny)[:, None]
     corners = first.reshape(-1, 1) + np.array([0, 1, nx + 2, nx + 1])
     return with_named_sides(Grid(vertices.ravel(), corners.ravel(), 4 * np.arange(nx * ny + 1)), bounds)
-
-
-def check_cell_count(request: str, count: float, limit: int = MAX_CELLS) -> None:
-    if count > limit:
-        raise InputError(
-            f"{request} gives about {count:.3g} cells, and the limit is {limit:,}. "
-            "Use larger cells: this method is at its best with a few wavelengths in each."
-        )
 
 
 def checked_bounds(bounds: Any, name: str = "bounds") -> Bounds:

@@ -30,19 +30,19 @@ class Template:
     @cached_property
     def kinds(self) -> Int[ndarray, " cells"]:
         """Equal for the cells that are in the same regions and have the same traits."""
-        table = _membership(self.mesh.regions, self.mesh.n_cells)
+        table = _memberships(self.mesh.regions, self.mesh.n_cells)[:, None]
         return distinct_rows(table if self.traits is None else np.column_stack([table, self.traits]))[1]
 
     @cached_property
     def fixed(self) -> Bool[ndarray, " edges"]:
         grid = self.mesh.grid
-        named = _membership(self.mesh.boundaries, grid.n_edges).any(axis=1)
+        named = _in_any(self.mesh.boundaries, grid.n_edges)
         return named | grid.curved | grid.between(self.kinds)
 
     def strokes(self, *, join_collinear: bool = True) -> list[Stroke]:
         """The fixed edges. Each is tagged with an edge that has the same names: itself, or the first one."""
         grid = self.mesh.grid
-        first, kind = distinct_rows(_membership(self.mesh.boundaries, grid.n_edges))
+        first, kind = distinct_rows(_memberships(self.mesh.boundaries, grid.n_edges)[:, None])
         tags = first[kind] if join_collinear else np.arange(grid.n_edges)
         sides = (grid.edge_cells[:, 1] < 0).astype(int) - (grid.edge_cells[:, 0] < 0)
         straight, curved = np.flatnonzero(self.fixed & ~grid.curved), np.flatnonzero(grid.curved)
@@ -108,7 +108,7 @@ def _heirs(parents: Int[ndarray, " n"], members: Int[ndarray, " m"], count: int)
 
 
 def is_all_named(mesh: NamedGrid) -> bool:
-    return bool(_membership(mesh.boundaries, mesh.grid.n_edges)[mesh.grid.boundary_edges].any(axis=1).all())
+    return bool(_in_any(mesh.boundaries, mesh.grid.n_edges)[mesh.grid.boundary_edges].all())
 
 
 def _check_kept(old: NamedGrid, new: NamedGrid) -> None:
@@ -135,8 +135,17 @@ def _lengths(mesh: NamedGrid) -> dict[str, float]:
     return {name: mesh.grid.lengths[edges].sum() for name, edges in curves.items()}
 
 
-def _membership(groups: Groups, count: int) -> Int[ndarray, "count groups+1"]:
-    table = np.zeros((count, len(groups) + 1), dtype=int)
-    for column, members in enumerate(groups.values()):
-        table[members, column] = 1
-    return table
+def _in_any(groups: Groups, count: int) -> Bool[ndarray, " count"]:
+    found = np.zeros(count, bool)
+    for members in groups.values():
+        found[members] = True
+    return found
+
+
+def _memberships(groups: Groups, count: int) -> Int[ndarray, " count"]:
+    """A number for each item, which is equal for those that are in the same groups."""
+    numbers, unused = np.zeros(count, int), 1
+    for members in groups.values():
+        old, new = np.unique(numbers[members], return_inverse=True)
+        numbers[members], unused = unused + new, unused + len(old)
+    return numbers

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 import shapely
@@ -12,17 +11,19 @@ from numpy import ndarray
 from scipy.spatial import cKDTree
 
 from tvem_jax._support.checks import as_xy
-from tvem_jax._support.errors import InputError
+from tvem_jax._support.errors import InputError, TooLargeError
 from tvem_jax._support.ragged import unroll
 from tvem_jax.mesh._drawing.overlay import Drawing, halving_line, overlay
 from tvem_jax.mesh._drawing.strokes import segments_of
 from tvem_jax.mesh._geometry.corners import Corner, corners_of
+from tvem_jax.mesh._geometry.limits import check_overlay
 from tvem_jax.mesh._geometry.named import NamedGrid
 
 from .redraw import Template
 from .webs import FINE, SAME_PLACE, Weave, webs_of
 
 MAX_LEVELS = 32  # below 2**-32 of a cell, rounding blurs a corner
+_LINES_PER_RING = 8  # a chord and a spoke for each of about four sectors
 _SLIVER = 0.15  # of the area that a cell is meant to have
 _SECTOR_AREA = 0.4  # of a ring's cell, over its squared distance from the corner
 _FINER_THAN_RINGS = 0.12  # a cell's radius over that distance
@@ -37,9 +38,14 @@ def refine(
     where rounding leaves no room for them.
     """
     halve, corners = list(halve), corners or {}
+    rings = sum(corners.values()) / weave.levels_per_ring
+    check_overlay(template.mesh.grid.n_edges + len(halve) + _LINES_PER_RING * rings)
     for share in (1, 2, 4) if corners else ():
-        with suppress(InputError, shapely.errors.GEOSException):
+        try:
             return _refined(template, halve, {corner: levels // share for corner, levels in corners.items()}, weave)
+        except (InputError, shapely.errors.GEOSException) as error:
+            if isinstance(error, TooLargeError):
+                raise
     return _refined(template, halve, {}, weave)
 
 

@@ -18,6 +18,7 @@ from tvem_jax.mesh._drawing.strokes import Stroke, segments_of, strokes_along
 from tvem_jax.mesh._geometry.named import NO_POINTS
 
 from .primitives import Circle, Curve, Rectangle, path_of, vertices_of
+from .tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +76,26 @@ class Outline:
         return any(stroke.path for stroke in self.strokes)
 
 
-def outline_of(name: str, shape: Any) -> Outline:
+def outline_of(name: str, shape: Any, tally: Tally | None = None) -> Outline:
     """A shape, or the union of a list of them."""
-    return united(outlines_of(name, shape))
+    tally = tally or Tally()
+    outlines = outlines_of(name, shape, tally)
+    tally.add_crossings([outline.segments for outline in outlines])
+    return united(outlines)
 
 
-def outlines_of(name: str, shapes: Any) -> list[Outline]:
-    return [_named(own, _area(own, shape), shape) for own, shape in listed(name, shapes)]
+def outlines_of(name: str, shapes: Any, tally: Tally) -> list[Outline]:
+    return [_named(own, _area(own, shape), shape) for own, shape in _counted(name, shapes, tally)]
 
 
-def paths_of(name: str, paths: Any) -> list[Outline]:
-    return [_named(own, _path(own, path), path) for own, path in listed(name, paths)]
+def paths_of(name: str, paths: Any, tally: Tally) -> list[Outline]:
+    return [_named(own, _path(own, path), path) for own, path in _counted(name, paths, tally)]
+
+
+def _counted(name: str, shapes: Any, tally: Tally) -> list[tuple[str, Any]]:
+    entries = listed(name, shapes)
+    tally.add(name, [shape for _, shape in entries])
+    return entries
 
 
 def united(outlines: Sequence[Outline]) -> Outline:

@@ -10,6 +10,7 @@ from jaxtyping import Complex, Float
 from numpy import ndarray
 
 from tvem_jax.mesh._drawing.strokes import turns_of
+from tvem_jax.mesh._geometry.limits import batches
 
 from .shapes import Outline
 
@@ -44,7 +45,7 @@ class SizeField:
         return cls(np.concatenate(sites), _PER_RADIUS * np.concatenate(radii))
 
     def __call__(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
-        parts = np.array_split(points, 1 + len(points) * len(self.sites) // 2**20)
+        parts = (points[batch] for batch in batches(len(points), len(self.sites)))
         limits = (self.sizes + _GROWTH * np.abs(part[:, None] - self.sites) for part in parts)
         return np.concatenate([limit.min(axis=1, initial=np.inf) for limit in limits])
 

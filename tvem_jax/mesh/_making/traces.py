@@ -13,6 +13,7 @@ from jaxtyping import Complex, Float, Int
 from numpy import ndarray
 
 from tvem_jax._support.checks import as_xy
+from tvem_jax.mesh._geometry.limits import batches
 
 from .primitives import Circle, Curve, Rectangle, path_of, vertices_of
 from .shapes import listed
@@ -74,6 +75,9 @@ class _Polyline:
         return np.interp(t, self.joints, self.glance)
 
     def nearest(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
+        return np.concatenate([self._nearest(points[batch]) for batch in batches(len(points), len(self.glance))])
+
+    def _nearest(self, points: Complex[ndarray, " n"]) -> Float[ndarray, " n"]:
         offsets, steps = points[:, None] - self.glance[:-1], np.diff(self.glance)
         shares = (offsets / np.where(steps == 0, 1, steps)).real.clip(0, 1)
         segments = np.abs(offsets - shares * steps).argmin(axis=1)

@@ -10,10 +10,11 @@ from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.ragged import offsets_of
 from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.limits import PER_GRID_CELL, PER_SEED, check_cells
 from tvem_jax.mesh._geometry.weld import drop_repeats, fuse_close
 from tvem_jax.mesh._mesh import Mesh
 
-from .rectangle import Bounds, check_cell_count, checked_bounds, with_named_sides
+from .rectangle import Bounds, checked_bounds, with_named_sides
 
 
 def voronoi(
@@ -37,11 +38,11 @@ def voronoi(
         16
     """
     n = checks.whole("n", n, 1)
-    check_cell_count(f"n = {n}", n)
     bounds = checked_bounds(bounds)
     mirror = n % 4 == 0 if mirror is None else mirror
     if mirror and n % 4:
         raise InputError(f"n must be a multiple of 4 for mirror=True, got {n}.")
+    check_cells(f"n = {n}", n, PER_GRID_CELL * n + PER_SEED * (n // 4 if mirror else n))
     low, high = complex(*bounds[:2]), complex(*bounds[2:])
     box = (high - low) / (2 if mirror else 1)
     random = np.random.default_rng(checks.whole("seed", seed)).random((n // 4 if mirror else n, 2))

@@ -13,7 +13,7 @@ from tvem_jax.mesh._mesh import Mesh
 
 from .abaqus import read_abaqus
 from .build import mesh_from
-from .content import MAX_BYTES, file_bytes
+from .content import MAX_BYTES, check_unpacked_size, file_bytes
 from .freefem import read_freefem
 from .gmsh import read_gmsh
 from .labels import checked_labels, with_labels
@@ -55,11 +55,12 @@ def read_mesh(path: FilePath, *, weld: bool = True, coarsen: float | None = None
     checked_labels("labels", labels)
     path = existing_file(path, MAX_BYTES)
     try:
-        if not path.stat().st_size:
+        if not (size := path.stat().st_size):
             raise InputError("the file is empty.")
+        check_unpacked_size(size)
         mesh = mesh_from(with_labels(_parse(path), labels), weld)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise type(error)(f"{path}: {error}") from None
     if coarsen is None:
         return mesh
     from tvem_jax.mesh._making.from_shapes import coarsen as coarsened

@@ -12,6 +12,7 @@ from numpy.polynomial.chebyshev import chebvander
 from tvem_jax._support.errors import InputError, listing, warn
 from tvem_jax._support.text import warn_of_guessed
 from tvem_jax.mesh._geometry.grid import Grid
+from tvem_jax.mesh._geometry.limits import check_corners
 from tvem_jax.mesh._geometry.named import NamedGrid
 from tvem_jax.mesh._geometry.validate import checked_grid
 from tvem_jax.mesh._geometry.weld import Seams
@@ -24,6 +25,7 @@ Groups = dict[str, Int[ndarray, " members"]]
 
 def mesh_from(raw: RawMesh, weld: bool) -> Mesh:
     surfaces, lines = _sorted_elements(raw)
+    check_corners(sum(block.nodes.size for block in surfaces))
     used = np.unique(np.concatenate([block.nodes.ravel() for block in surfaces]))
     points = np.zeros(len(raw.points), complex)
     points[used] = _flattened(raw.points[used])
