@@ -20,9 +20,11 @@ from typing import Any
 import jax
 import jaxlib
 import numpy as np
+import scipy
 from jax.experimental import serialize_executable
 
 from tvem_jax._support.files import replacing
+from tvem_jax._version import __version__
 
 from .settings import settings_in_force
 
@@ -98,13 +100,20 @@ def _private_folder() -> Path | None:
 @cache
 def _environment() -> str:
     """All that machine code depends on. Nodes with different processors may share a home folder."""
-    sources = [*sorted(_PACKAGE.glob("_kernels/**/*.py")), _PACKAGE / "_support/polynomials.py"]
-    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     processor = platform.node()
     with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
-    return f"{code} {versions} {platform.machine()} {processor} {os.environ.get('XLA_FLAGS')}"
+    versions = (__version__, sys.version, jax.__version__, jaxlib.__version__, np.__version__, scipy.__version__)
+    return f"{_source_digest()} {versions} {platform.machine()} {processor} {os.environ.get('XLA_FLAGS')}"
+
+
+def _source_digest() -> str:
+    """Of the whole package: a kernel compiles in whatever it imports, and a list of such files would go stale."""
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(_PACKAGE).as_posix() for path in _PACKAGE.rglob("*.py")):
+        with contextlib.suppress(OSError):  # such as an editor's lock, which is a link to nothing
+            digest.update(name.encode() + b"\0" + (_PACKAGE / name).read_bytes())
+    return digest.hexdigest()
 
 
 @cache
