@@ -22,7 +22,7 @@ from .conditions import Condition, law_of
 from .fields import GuidedMode, Incident
 from .gain import warn_of_gain
 from .law import Law
-from .media import Distribution, Piecewise, converted, distribution_of
+from .media import Check, Distribution, Piecewise, converted, distribution_of
 from .model import Model
 
 Medium = complex | Mapping[str, complex] | ArrayLike | Piecewise
@@ -160,13 +160,7 @@ class Problem:
         """
         vacuum = 2 * np.pi / checks.positive("wavelength", wavelength)
         density = materials.optical_density(materials.polarization("polarization", polarization), permittivity)
-        with untraced("permittivity"):
-            k = converted(
-                "permittivity",
-                permittivity,
-                named_grid_of(mesh),
-                lambda name, value: vacuum * materials.refractive_index(name, value),
-            )
+        k = _wave_numbers("permittivity", permittivity, mesh, vacuum, materials.refractive_index)
         return cls(mesh, k, boundary, density, incident, _physics=polarization)
 
     @classmethod
@@ -202,13 +196,7 @@ class Problem:
             1.832
         """
         omega = 2 * np.pi * checks.positive("frequency", frequency)
-        with untraced("sound_speed"):
-            k = converted(
-                "sound_speed",
-                sound_speed,
-                named_grid_of(mesh),
-                lambda name, value: omega * materials.slowness(name, value),
-            )
+        k = _wave_numbers("sound_speed", sound_speed, mesh, omega, materials.slowness)
         return cls(mesh, k, boundary, density, incident, _physics="sound")
 
 
@@ -221,6 +209,12 @@ def model_of(problem: Any, name: str = "problem") -> Model:
 def is_magnetic(problem: Problem) -> bool:
     """Whether the field is Hz, which a network sees as a current. Ez and a pressure are voltages."""
     return problem._physics == "Hz"
+
+
+def _wave_numbers(name: str, material: Medium, mesh: Mesh, factor: float, convert: Check) -> Medium:
+    """`factor` times the converted material, in the form that the material has."""
+    with untraced(name):
+        return converted(name, material, named_grid_of(mesh), lambda label, value: factor * convert(label, value))
 
 
 def _warn_if_transparent(mesh: NamedGrid, owner: Int[ndarray, " edges"]) -> None:

@@ -40,12 +40,12 @@ def ports_within(case: Case, axes: Mapping[str, list[float]]) -> Ports:
         try:
             with collecting_warnings():  # the solves give them again
                 problem = case.problem(point)[0]
-                modes, polarity = _prepared(model_of(problem), Options())[1:3]
+                prepared = _prepared(model_of(problem), Options())
         except InputError as error:  # the solves report that point
             errors.append(error)
             continue
-        listed.append([f"{mode.side} {mode.number}" for mode in modes])
-        (_, outgoing), (_, incoming) = voltage_signs(polarity, is_magnetic(problem)).values()
+        listed.append([f"{mode.side} {mode.number}" for mode in prepared.modes])
+        (_, outgoing), (_, incoming) = voltage_signs(prepared.polarity, is_magnetic(problem)).values()
         signs |= zip(listed[-1], zip(outgoing, incoming, strict=True), strict=True)
     if not listed:
         raise errors[0]

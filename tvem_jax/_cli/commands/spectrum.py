@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float
@@ -27,7 +28,7 @@ from .amplitudes import check_outputs, derived, directions_within, has_amplitude
 from .columns import point_columns
 from .common import connect, options_of, prepare, report
 from .fluxes import POWERS, Fluxes
-from .matrices import BYTES_PER_ENTRY, ports_within, write_matrices
+from .matrices import BYTES_PER_ENTRY, Ports, ports_within, write_matrices
 from .ports import orders_within, propagating
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 
     from tvem_jax._studies.spectra import Spectrum
 
+_OF_FIELD, _OF_MATRICES = "spectrum.zarr", "spectrum-matrices.zarr"
 _MAX_ENTRIES = 20_000_000  # of the fitted values, over all rows of the table
 _MAX_PORTS = 50  # the fit then has about as many values as with the most probes and angles
 
@@ -57,53 +59,71 @@ def run(arguments: argparse.Namespace) -> int:
         orders = orders_within(case, {path: values}) if outputs.orders else range(0)
         directions = directions_within(case, {path: values}) if outputs.cross_sections else 0
         ports = ports_within(case, {path: values}) if outputs.scattering_matrix else None
-        if ports is not None and len(ports.labels) > _MAX_PORTS:
-            raise InputError(
-                f"output.scattering_matrix has {len(ports.labels)} modes in this band, and a spectrum's limit is "
-                f"{_MAX_PORTS}; narrow the band, or use tvem sweep."
-            )
-        others = 2 * len(orders) * len(outputs.orders) + directions + (0 if ports is None else ports.signs.size)
-        _check_size(path, len(values), outputs.n_values + others)
+        _check_size(path, len(values), outputs.n_values + 2 * len(orders) * len(outputs.orders) + directions, ports)
         client = stack.enter_context(connect(arguments.scheduler)) if arguments.scheduler else None
         build, fluxes = partial(_build, case, path), Fluxes.of(outputs.flux, problem, path)
-        fits: dict[Path, Spectrum] = {}
-        response = matrices = None
+        fits: dict[str, Spectrum] = {}  # by their stores
+
+        def fit(store: str, kind: type[Worker], measure: Callable[..., Any]) -> None:
+            folder = outputs.folder / store
+            fits[store] = spectrum_by(kind, build, band, measure, POWERS, store=folder, client=client, **options)
+
         if has_amplitudes(outputs):
-            store, own = outputs.folder / "spectrum.zarr", partial(_measure, outputs, orders, directions, fluxes)
-            fits[store] = response = spectrum_by(
-                Worker, build, band, own, POWERS, store=store, client=client, **options
-            )
+            fit(_OF_FIELD, Worker, partial(_measure, outputs, orders, directions, fluxes))
         if ports is not None:
-            store, own = outputs.folder / "spectrum-matrices.zarr", partial(padded, ports.labels)
-            fits[store] = matrices = spectrum_by(MatrixWorker, build, band, own, store=store, client=client, **options)
-    poles = next(iter(fits.values())).poles
+            fit(_OF_MATRICES, MatrixWorker, partial(padded, ports.labels))
     report("solves", sum(fit.n_solves for fit in fits.values()))
     error = max(fit.estimate for fit in fits.values())
     report("estimated error", f"{error:.1e}" + (", without that of the degree" if "degree" in options else ""))
-    report("poles", len(poles))
+    fitted = _Fitted(fits, outputs, orders, fluxes, ports)
+    report("poles", len(fitted.poles))
     if model_of(problem).absorbing:
         report("note", ABSORBING_CAVEAT)
-    for store in fits:
-        report("wrote", store)
-    if response is not None:
-        results = _derived(response, values, fluxes).rename(parameter=path)
-        write_table(table := outputs.folder / "spectrum.csv", point_columns(results, [path], outputs, orders))
-        report("wrote", table)
-    write_table(table := outputs.folder / "poles.csv", {"real": poles.real, "imag": poles.imag})
-    report("wrote", table)
-    if matrices is not None and ports is not None:
-        for table in write_matrices(case, outputs.folder, {path: values}, ports, matrices(values).S.values):
-            report("wrote", table)
-    if outputs.picture:
+    for written in fitted.written(case, path, values):
+        report("wrote", written)
+    return 0
+
+
+class _Fitted(NamedTuple):
+    """The fits of a case's own field and of its scattering matrix. Either may be absent."""
+
+    fits: dict[str, Spectrum]
+    outputs: Outputs
+    orders: range
+    fluxes: Fluxes
+    ports: Ports | None
+
+    @property
+    def poles(self) -> Complex[ndarray, " poles"]:
+        """Of one fit only, since the other would list most of them again."""
+        return next(iter(self.fits.values())).poles
+
+    def written(self, case: Case, path: str, values: list[float]) -> Iterator[Path]:
         from tvem_jax._studies.spectra.plots import resolving
 
-        fine = resolving(band, np.concatenate([fit.poles for fit in fits.values()]))
-        panels = {} if response is None else _panels(_derived(response, fine, fluxes), outputs, orders)
-        if matrices is not None and ports is not None:
-            panels["|S|²"] = _shares(matrices(fine).S.values, ports.labels)
-        _draw(picture := outputs.folder / "spectrum.png", path, fine, poles, panels)
-        report("wrote", picture)
-    return 0
+        folder = self.outputs.folder
+        yield from (folder / store for store in self.fits)
+        if _OF_FIELD in self.fits:
+            results = self._results(values).rename(parameter=path)
+            write_table(table := folder / "spectrum.csv", point_columns(results, [path], self.outputs, self.orders))
+            yield table
+        write_table(table := folder / "poles.csv", {"real": self.poles.real, "imag": self.poles.imag})
+        yield table
+        if self.ports is not None:
+            yield from write_matrices(
+                case, folder, {path: values}, self.ports, self.fits[_OF_MATRICES](values).S.values
+            )
+        if self.outputs.picture:
+            fine = resolving((min(values), max(values)), np.concatenate([fit.poles for fit in self.fits.values()]))
+            panels = _panels(self._results(fine), self.outputs, self.orders) if _OF_FIELD in self.fits else {}
+            if self.ports is not None:
+                panels["|S|²"] = _shares(self.fits[_OF_MATRICES](fine).S.values, self.ports.labels)
+            _draw(picture := folder / "spectrum.png", path, fine, self.poles, panels)
+            yield picture
+
+    def _results(self, parameters: ArrayLike) -> xarray.Dataset:
+        amplitudes = self.fits[_OF_FIELD](parameters)
+        return derived(amplitudes).assign(self.fluxes.derived(amplitudes))
 
 
 def _build(case: Case, path: str, parameter: float) -> Problem:
@@ -114,12 +134,13 @@ def _measure(outputs: Outputs, orders: range, directions: int, fluxes: Fluxes, s
     return measure(outputs, orders, directions, solution) | fluxes.measure(solution)
 
 
-def _derived(response: Spectrum, parameters: ArrayLike, fluxes: Fluxes) -> xarray.Dataset:
-    fitted = response(parameters)
-    return derived(fitted).assign(fluxes.derived(fitted))
-
-
-def _check_size(path: str, rows: int, columns: int) -> None:
+def _check_size(path: str, rows: int, columns: int, ports: Ports | None) -> None:
+    if (modes := 0 if ports is None else len(ports.labels)) > _MAX_PORTS:
+        raise InputError(
+            f"output.scattering_matrix has {modes} modes in this band, and a spectrum's limit is {_MAX_PORTS}; "
+            "narrow the band, or use tvem sweep."
+        )
+    columns += modes**2
     if rows * columns > _MAX_ENTRIES:
         raise InputError(
             f"spectrum.{path} has {rows:,} values, and with these outputs the limit is {_MAX_ENTRIES // columns:,}."
