@@ -72,7 +72,7 @@ def cut_into_stripes():
         lambda: tv.mesh.from_shapes(BOX, size=0.01),
         lambda: tv.mesh.from_shapes(tv.Rectangle(0, 0, 1, 1e-8), size=1e-5),
         lambda: tv.mesh.from_shapes(BOX, {"a": [tv.Circle((0, 0), 1)] * 10_000}),
-        lambda: tv.mesh.from_shapes(BOX, holes={"a": ring(160, 0.1)}, corner_levels=32),
+        lambda: tv.mesh.from_shapes(BOX, holes={"a": ring(200, 0.05)}, corner_levels=32),
         lambda: tv.mesh.coarsen(tv.mesh.rectangle(2, 2), 0.005),
         lambda: tv.mesh.coarsen(tv.mesh.rectangle(250, 250), 1),
         lambda: tv.Mesh(ring(3), np.tile([0, 1, 2], (100_000, 1))),
