@@ -70,13 +70,21 @@ def test_screens_and_layers_come_in_from_afar():
         ([tv.Circle((x + 0.5, 0), 0.2) for x in (3, 4)], DISC),
         ([tv.Rectangle(0.8, 0, 1.5, 0.5), tv.Rectangle(-0.5, 0, 0.1, 0.5)], 0.15),
         ([tv.Rectangle(0.9, 0, 1.1, 0.5), tv.Rectangle(0.95, 0, 1.3, 0.5)], 0.2),
+        ([tv.Rectangle(0.7, -0.2, 1.3, 0.2), tv.Circle((0, 0), 0.2)], 0.24),
         ([tv.Rectangle(-3, -2, 3, 0), shapely.box(0.9, -0.2, 1.3, -0.1) | shapely.box(1.2, -0.2, 1.3, 0.5)], 1.05),
         (shapely.box(-3, -2, 3, 0) | shapely.box(1.2, 0.1, 1.4, 0.6), 1.1),
     ],
-    ids=["a row across", "a row", "twins", "both pieces", "overlapping", "out of a layer", "MultiPolygon"],
+    ids=["a row across", "a row", "twins", "both pieces", "overlapping", "unlike", "out of a layer", "MultiPolygon"],
 )
 def test_the_shapes_of_one_name_come_in_once(shapes, expected):
     assert area(in_row(tv.mesh.from_shapes(CELL, {"rod": shapes})), "rod") == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_disc_that_grazes_the_middle_of_the_cell_covers_only_itself():
+    mesh = tv.mesh.from_shapes(
+        tv.Rectangle(0, 0, 1, 1), {"a": [tv.Circle((1.7, 2.7), 0.2), tv.Circle((-0.8, 1.5), 0.2)]}
+    )
+    assert area(tv.Problem(mesh, 1, tv.Periodic()).mesh, "a") == pytest.approx(2 * DISC)
 
 
 def arched(t):

@@ -82,7 +82,7 @@ def faces_of(drawing: Drawing, dividers: Complex[ndarray, "dividers 2"]) -> Face
     noded = shapely.union_all(shapely.multilinestrings(_polylines(segments)))
     enclosed, bridges, dangles, _ = shapely.polygonize_full([noded])
     polygons = shapely.get_parts(enclosed)
-    anchors = shapely.get_coordinates(shapely.point_on_surface(polygons)) @ [1, 1j]
+    anchors = _inner_points(polygons, segments, drawing.tolerance)
     loose = NO_DIVIDERS if bridges.is_empty and dangles.is_empty else segments_of([bridges, dangles])
     if len(loose):
         _leave_slits(anchors, polygons, loose, drawing.tolerance)
@@ -91,6 +91,18 @@ def faces_of(drawing: Drawing, dividers: Complex[ndarray, "dividers 2"]) -> Face
     if not inside.any():
         raise InputError("The holes cover the whole domain; nothing is left to mesh.")
     return Faces(strokes, polygons[inside], anchors, inside.nonzero()[0], labels[inside], loose)
+
+
+def _inner_points(
+    polygons: ndarray, segments: Complex[ndarray, "segments 2"], tolerance: float
+) -> Complex[ndarray, " faces"]:
+    """Shapely's may graze a vertex of the face, and rounding would then decide which shapes cover it."""
+    points = shapely.get_coordinates(shapely.point_on_surface(polygons)) @ [1, 1j]
+    for face in set(points_near(segments, points, tolerance)[1].tolist()):
+        core = polygons[face].buffer(-0.1 * polygons[face].area / polygons[face].length, quad_segs=1)
+        if not core.is_empty:
+            points[face] = complex(*core.point_on_surface().coords[0])
+    return points
 
 
 def _leave_slits(

@@ -82,7 +82,7 @@ def images_of(parts: Sequence[Outline], cell: shapely.Geometry, sides: Sequence[
     for index, (part, _) in enumerate(shifted, start=len(originals)):
         copy, slack = images[index], _SLACK * min(shapely.minimum_bounding_radius(part.polygon), radius)
         near = tree.query(copy.polygon, "dwithin", distance=slack)
-        drawn = [images[other] for other in near[near < len(originals)]]
+        drawn = [images[other] for other in near[near < len(originals)] if images[other].curved == copy.curved]
         kept[index] = not (
             (inside.intersects(part.polygon) and _is_drawn(copy, drawn, seams, slack))
             or _is_covered(copy, [images[other] for other in near[kept[near]]], cell, _ROUNDED * radius)
@@ -92,7 +92,7 @@ def images_of(parts: Sequence[Outline], cell: shapely.Geometry, sides: Sequence[
 
 
 def _is_drawn(copy: Outline, others: list[Outline], seams: shapely.Geometry, slack: float) -> bool:
-    """Whether other shapes enter the cell just where the copy does, so that the user has drawn both pieces."""
+    """Whether like shapes enter the cell just where the copy does, so that the user has drawn both pieces."""
     entry = copy.polygon.intersection(seams)
     entries = shapely.get_parts(shapely.intersection([other.polygon for other in others], seams))
     alike = entries[shapely.covers(entry.buffer(slack), entries)]
