@@ -37,7 +37,7 @@ _CELL_PADDING, _LEAST_PADDING = 1.15, 8  # of a cell's rows and waves, to a kern
 _KERNEL_COPIES = 20  # of its cell's matrix, that a running kernel takes
 _PORT_TABLES, _CIRCLE_TABLES = 6, 2  # copies of the modes at the nodes, for their slopes, duals and moments
 _EXTRA_HARMONICS, _SPARE_NODES = 1000, 14  # that the boundary terms take beyond those of the waves that propagate
-_AT_WORST = 200  # bytes for the square of the unknowns: a periodic matrix with no zero, in all its copies
+_AT_WORST = 100  # bytes for the square of the unknowns: a matrix with no zero, in all its copies
 _SHARE_OF_CAUSE = 0.3  # from which a part is named as the cause
 _MANY_COMPOUNDS = 100
 _VAST = 4e6  # waves; at a usual degree, the fronts of their cells take about a second to count
@@ -60,7 +60,7 @@ class Footprint:
 
     def check(self, solver: str, *, refining: bool, besides: float = 0) -> None:
         """Raise `TooLargeError` unless a solve fits, with `besides` bytes more. `refining` says that `tol` is given."""
-        if _AT_WORST * self._at_most**2 + besides < min(room(), _AT_WORST * SPLU_ENTRIES / 4):
+        if _AT_WORST * self._at_most**2 + besides < min(room(), _AT_WORST * SPLU_ENTRIES):
             return
         factors = self._factors(solver)
         if fits(peak := self._without_factors + factors.peak + besides) and factors.entries <= SPLU_ENTRIES:
@@ -105,7 +105,8 @@ class Footprint:
         """A quick bound on the unknowns, which spares small problems the count."""
         sides = self.sides
         rays = sides.layers.count * sum(len(own.vertices) for own in sides.sections) if sides.layers else 0
-        return float(self.sizes.sum() + rays + self.waves.counts.sum() + 10 * _LEAST_PADDING)
+        fluxes = self.sizes[sides.seams.pairs[:, 0]].sum() if sides.seams else 0
+        return float(self.sizes.sum() + rays + fluxes + self.for_modes * self.waves.counts.sum())
 
     @cached_property
     def _coupled(self) -> list[Int[ndarray, " n"]]:
@@ -194,11 +195,16 @@ class Footprint:
         )
         return _Factors(float(max(_ASSEMBLED * entries, _STORED * entries + factors)), entries)
 
+    @cached_property
+    def _complex_leaves(self) -> Int[ndarray, " n"]:
+        """Those beside an impedance, or beside the strips of an open box."""
+        edges = self._edges_with("constant") | self._edges_with("per_k") | self.sides.opened * bool(self.sides.layers)
+        return self._tree.leaves[self.sides.grid.neighbours[edges, 0]]
+
     def _entries_at(self, fronts: FrontSizes) -> Float[ndarray, " patches"]:
-        """The bytes for an entry of each front. Impedances and the strips of an open box make it complex."""
-        lossy = self._edges_with("constant") | self._edges_with("per_k") | self.sides.opened * bool(self.sides.layers)
+        """The bytes for an entry of each front."""
         entries = np.full(len(fronts.inner), float(self.entry_bytes))
-        entries[self._tree.leaves[self.sides.grid.neighbours[lossy, 0]] >> fronts.height] = _COMPLEX
+        entries[self._complex_leaves >> fronts.height] = _COMPLEX
         return entries
 
     def _advice(self, solver: str, refining: bool, peak: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections import defaultdict
@@ -14,6 +15,7 @@ import numpy as np
 from numpy import ndarray
 
 from tvem_jax._support import checks
+from tvem_jax._support.budget import require
 from tvem_jax._support.errors import InputError, listing
 from tvem_jax._support.threads import parallel_map, pooled_map, serial_blas
 
@@ -23,6 +25,7 @@ from .cpu import private_cpu
 # A chunk's working set. On a CPU it should stay in cache; a GPU wants many items at once.
 _CHUNK_BYTES = {"cpu": 2**23}
 _ACCELERATOR_CHUNK_BYTES = 2**28
+_ALWAYS_GRANTED = 2**26  # bytes, so that a solution can be evaluated however little room is left
 _FEW = 2  # the only other chunk size: for the handful of distinct cells in a Cartesian mesh
 
 _executables: dict[Hashable, Compiled] = {}
@@ -110,6 +113,7 @@ class Runner:
         signatures = [signature for signature, _ in batches]
         self._prepare([signature for signature in signatures if (signature, self._target) not in _executables])
         kernels = [_executables[signature, self._target] for signature in signatures]
+        _require_room(batches, kernels)
         try:
             return self._run_all(batches, kernels)
         except Exception:
@@ -146,6 +150,18 @@ class Runner:
 
     def _compile(self, signature: Signature, afresh: bool) -> None:
         _executables[signature, self._target] = Compiled(signature, self._target, afresh=afresh)
+
+
+def _require_room(batches: list[Batch], kernels: list[Compiled]) -> None:
+    """Each space has been checked by itself, but the points of a sweep come together."""
+    size = 0.0
+    for (_, arguments), kernel in zip(batches, kernels, strict=True):
+        size += sum(array.nbytes for array in arguments)
+        size += len(arguments[0]) * sum(
+            math.prod(shape[1:]) * np.dtype(kind).itemsize for shape, kind in kernel.layouts
+        )
+    if size > _ALWAYS_GRANTED:
+        require(size, "The kernels' arguments and results", "Use fewer cells or a lower degree.", at_least=True)
 
 
 def _run_chunk(task: tuple[Compiled, list[ndarray], list[ndarray], int, int]) -> None:

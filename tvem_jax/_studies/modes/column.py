@@ -111,7 +111,8 @@ class Column:
             beside = Setting(self._model, space.domain), space.waves, truncation_errors(space.waves)
             space = replace(space, sides=for_factors(space.sides, *beside, wanted.corners))
         window = sampled.window(space.waves.span, self._aims.of_series(space.waves.span * tile.low))
-        matrices = Matrices(self._model, space, window, self._options, self._expected(wanted))
+        around = abs(wanted.corners[0] - wanted.centre) / wanted.half  # Arnoldi's circle is wider than a deep tile
+        matrices = Matrices(self._model, space, window, self._options, around * self._expected(wanted))
         if (searched := self._eigenpairs(matrices, wanted, sampled)) is None:
             return None
         found = searched[0].only(np.argsort(searched[0].values.real))

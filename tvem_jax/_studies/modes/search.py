@@ -109,8 +109,8 @@ class Search:
             try:
                 if (findings := column.search(tile, status)) is not None:
                     return tile, findings
-            except TooLargeError:  # a narrower tile has shorter series and fewer modes
-                if not tries_left:
+            except TooLargeError:  # a narrower tile has shorter series and fewer modes, unless it is deep
+                if not tries_left or high - low < strip.top - strip.bottom:
                     raise
         self._doubts.append(f"the search failed between {tile.low:.6g} and {high:.6g}, where a smaller depth may help")
         return tile, Findings([], [])
