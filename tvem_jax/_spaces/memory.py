@@ -39,7 +39,7 @@ _PORT_TABLES, _CIRCLE_TABLES = 6, 2  # copies of the modes at the nodes, for the
 _EXTRA_HARMONICS, _SPARE_NODES = 1000, 14  # that the boundary terms take beyond those of the waves that propagate
 _AT_WORST = 100  # bytes for the square of the unknowns: a matrix with no zero, in all its copies
 _SHARE_OF_CAUSE = 0.3  # from which a part is named as the cause
-_MANY_COMPOUNDS = 100
+_MANY_COMPOUNDS = 100  # from which they are named as the cause
 _VAST = 4e6  # waves; at a usual degree, the fronts of their cells take about a second to count
 
 

@@ -15,7 +15,7 @@ from numpy import ndarray
 from .errors import TooLargeError
 from .machine import memory_limit
 
-_RUNTIME = 0.5e9  # the bytes that Python, JAX and the compiled kernels were measured to take
+_RUNTIME = 0.6e9  # the most bytes that Python, JAX and its compiler were measured to take beside a solve
 _NEGLIGIBLE = 2**16  # bytes; a system has some hundreds of arrays at most
 _held: dict[int, float] = {}  # by the owners' ids
 

@@ -29,18 +29,12 @@ def check_tile(
     """
     entry = max(footprint.entry_bytes, window.nodes.itemsize)
     of_compounds = np.sum((footprint.rows * footprint.columns)[~footprint.waves.plain])
-    series = (
-        entry
-        * window.terms
-        * (of_compounds + sum(len(own.models) * own.shape.rows * own.shape.width for own in groups))
-    )
+    of_cells = sum(len(own.models) * own.shape.rows * own.shape.width for own in groups)
+    series = entry * window.terms * (of_compounds + of_cells)
     advice = "Use fewer cells, or a lower degree." if options.goal is None else "Use fewer cells, or a lower band."
     require(_WHILE_TABULATED * series, f"The modes of {footprint.subject}", advice, at_least=True)
-    search = (
-        (_FEWEST_VECTORS + _PER_MODE * expected)
-        * entry
-        * (window.terms * footprint.columns.sum() + 2 * footprint.n_dofs)
-    )
+    vector = entry * (window.terms * footprint.columns.sum() + 2 * footprint.n_dofs)
+    search = (_FEWEST_VECTORS + _PER_MODE * expected) * vector
     footprint.check(options.solver, refining=options.goal is not None, besides=_KEPT * series + search)
 
 
