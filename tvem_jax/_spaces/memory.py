@@ -232,8 +232,9 @@ class Footprint:
 
 def check_if_vast(waves: Waves) -> None:
     """Refuse a vast space by its waves alone, since `Footprint`'s own count would take seconds and much memory."""
-    if waves.counts.sum() > _VAST:
-        counts = waves.counts[waves.plain].astype(float)
+    # Whatever its degree, a cell has a moment for each radian of its radius.
+    if (counts := np.maximum(waves.counts, waves.bandwidth * waves.radii)).sum() > _VAST:
+        counts = counts[waves.plain]
         size = np.sum(3 * _REAL * counts**2 + _PER_UNKNOWN * counts / 2)  # each edge has two cells
         require(float(size), _subject(waves), "Lower the degree or use fewer cells.", at_least=True)
 

@@ -95,9 +95,6 @@ class CellBlock(Block):
     def misfit_functionals(self, local: Complex[ndarray, "n rows m"]) -> Complex[ndarray, "n rows m"]:
         """The functionals that pair the moments in `local` with what the waves leave of another field's moments."""
         projectors = self.each(self.projectors)
-        if self.wave_moments is not None:
-            sums = times(self.each(self.wave_moments).mT, local)
-            return local - times(projectors.mT, _divide(self.each(self.divisors).mT, sums, upper=False))
         if self.modes is None:
             return local - times(projectors.mT, times(projectors.conj(), local))
         moments, count = self.each(self.modes.moments), self.modes.moments.shape[1]

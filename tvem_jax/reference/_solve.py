@@ -19,6 +19,7 @@ from tvem_jax._results.stopwatch import Stopwatch
 from tvem_jax._spaces.edges import EdgeSpace
 from tvem_jax._spaces.options import Degree, Options
 from tvem_jax._spaces.space import Space, space_of
+from tvem_jax._support.budget import require
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.threads import serial_blas
 from tvem_jax._system.blocks import CellBlock, to_sparse
@@ -30,6 +31,7 @@ from . import _classic, _stable
 from ._cells import Local, sides_of
 from ._waves import evaluate
 
+_FILL = 2  # splu's own ordering and pivoting fill the factors more than nested dissection does
 _FORMULATIONS = {"stable": _stable.local_operators, "classic": _classic.local_operators}
 
 
@@ -64,6 +66,8 @@ def solve(problem: Problem, degree: Degree | None = None, **options: Any) -> Sol
 
     system = System(model, space, edges, _blocks(space, edges, cells))
     loads = system.loads([model])
+    size = _FILL * system.footprint.of_factors("splu")
+    require(size, f"The reference's factors of {system.footprint.subject}", "tv.solve takes far less.")
     matrix = to_sparse(system.blocks, np.arange(system.n_dofs), system.n_dofs)
     free = np.flatnonzero(~system.fixed)
     unknowns = np.where(system.fixed[:, None], loads.vectors, 0)

@@ -18,7 +18,7 @@ from tvem_jax._results.singularities import warn_if_ill_posed
 from tvem_jax._spaces.domain import domain_of
 from tvem_jax._spaces.options import Options
 from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
-from tvem_jax._support.errors import AccuracyWarning, warn
+from tvem_jax._support.errors import AccuracyWarning, TooLargeError, warn
 from tvem_jax._support.progress import Status
 from tvem_jax._system.linear.resonance import warn_if_singular
 
@@ -56,8 +56,12 @@ def adapt(models: Sequence[Model], options: Options, memory: Memory | None = Non
     with Status("") as status:
         while True:
             status.text = steps.progress
-            operator = operator_of(model, steps.space, options, watch)
-            results = operator.solve(models, quiet=True)
+            try:
+                operator = operator_of(model, steps.space, options, watch)
+                results = operator.solve(models, quiet=True)
+            except TooLargeError as error:  # some needs show only now, such as those of the fallback to splu
+                steps.give_up(error)
+                break
             watch.restart()
             shares = [_errors(result, tol) for result in results]
             errors, result = np.max(shares, axis=0), results[int(np.linalg.norm(shares, axis=1).argmax())]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from .refinement import refined
 SAFETY = 0.8  # the estimate must fall below this share of the tolerance
 _AIM = 0.4  # and each step aims for this share, since its prediction is rough
 _MAX_STEPS = 25
+_ROUGHEST = 0.1  # the loosest tolerance that a first solve falls back to
 _PATIENCE = 4  # steps in which the estimate must halve
 
 
@@ -43,7 +45,7 @@ class Steps:
 
     def record(self, errors: Float[ndarray, " cells"]) -> bool:
         """Whether this step is the best so far."""
-        self._errors, earlier = errors, list(self._totals)
+        self._solved, self._errors, earlier = self.space, errors, list(self._totals)
         self._totals.append(float(np.linalg.norm(errors)))
         return not earlier or self._totals[-1] < min(earlier)
 
@@ -59,12 +61,18 @@ class Steps:
                 self.space = _space(self._layout, model, self._options, tol)
                 return True
             except TooLargeError as error:
-                self.reason = f"the next step is too large: {error} {self._advice()}".rstrip()
+                self.give_up(error)
         self._memory.learn(self._layout, self._totals[-1] / tol)
         return False
 
+    def give_up(self, error: TooLargeError) -> None:
+        """End with the steps that have been recorded, or raise the error if there are none."""
+        if not self._totals:
+            raise error
+        self.reason = f"the next step is too large: {error} {self._advice()}".rstrip()
+
     def _advice(self) -> str:
-        return advice_on_corner(self._model, self.space, self._errors)
+        return advice_on_corner(self._model, self._solved, self._errors)
 
     def _reason_to_stop(self, rounding: float) -> str:
         totals = self._totals
@@ -85,19 +93,26 @@ def _start(model: Model, domain: Domain, options: Options, tol: float, memory: M
     evanescent = evanescent_of(model, options)
     if not (circular := options.basis_for(bool(evanescent.any())) == "circular"):
         domain = without_collars(model, domain, evanescent[domain.origins])
-    while True:
-        try:
-            layout = first_layout(model, domain, tol, options.max_dofs)
-            layout = replace(layout, domain=stitched(layout.domain, model))
-            if circular and (plan := plan_for(model, layout.domain, ~layout.dark, options)):
-                layout = beside_compounds(layout, plan, tol)
-            layout = memory.applied(layout)
-            return layout, _space(layout, model, options, tol, first=True)
-        except TooLargeError as error:
-            if tol > 0.01:
-                raise InputError(f"Even a rough solution is too large: {error}") from None
-            tol *= 10
-            memory.forget()
+
+    def start_for(tol: float) -> tuple[Layout, Space]:
+        layout = first_layout(model, domain, tol, options.max_dofs)
+        layout = replace(layout, domain=stitched(layout.domain, model))
+        if circular and (plan := plan_for(model, layout.domain, ~layout.dark, options)):
+            layout = beside_compounds(layout, plan, tol)
+        layout = memory.applied(layout)
+        return layout, _space(layout, model, options, tol, first=True)
+
+    with suppress(TooLargeError):
+        return start_for(tol)
+    memory.forget()
+    try:  # next the roughest, so that a hopeless problem is planned only twice
+        start_for(max(tol, _ROUGHEST))
+    except TooLargeError as error:
+        raise InputError(f"Even a rough solution is too large: {error}") from None
+    while (tol := 10 * tol) < _ROUGHEST:
+        with suppress(TooLargeError):
+            return start_for(tol)
+    return start_for(_ROUGHEST)
 
 
 def _space(layout: Layout, model: Model, options: Options, tol: float, *, first: bool = False) -> Space:
