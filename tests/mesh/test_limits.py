@@ -76,7 +76,7 @@ def cut_into_stripes():
         lambda: tv.mesh.coarsen(tv.mesh.rectangle(2, 2), 0.005),
         lambda: tv.mesh.coarsen(tv.mesh.rectangle(250, 250), 1),
         lambda: tv.Mesh(ring(3), np.tile([0, 1, 2], (100_000, 1))),
-        cut_into_stripes,
+        pytest.param(cut_into_stripes, marks=pytest.mark.study),
     ],
 )
 def test_what_cannot_fit_is_refused_beforehand(monkeypatch, make):

@@ -79,9 +79,7 @@ class Sketch:
         """
         mesh = self.mesh()
         vanished, beyond = self.names - self.seen_in(mesh), self._beyond_sides()
-        # One that holds a disc as wide as the domain overlaps its own copies, whatever the period, and gets none.
-        reach = shapely.minimum_bounding_radius(self.frame.area)
-        told = vanished - {own.name for own in beyond if own.name in vanished and not _holds_disc(own, reach)}
+        told = vanished - {own.name for own in beyond if own.name in vanished and not _is_too_wide(own, self.frame)}
         self.report(told)
         if beyond:
             mesh.origin = Origin(self, mesh.regions, mesh.boundaries, vanished, told)
@@ -89,11 +87,12 @@ class Sketch:
 
     def _beyond_sides(self) -> list[Outline]:
         """The shapes that reach out of the domain, if it has opposite sides and so could be periodic."""
-        directions = np.sign(np.diff(self.frame.segments)[:, 0])
-        if not self.lists or not len(points_within(np.unique(directions.round(9)), 1e-6, -directions)[0]):
+        if not self.lists or not len(segments := self.frame.segments):
             return []
         shapely.prepare(self.frame.area)
-        return list(compress(self.parts, ~shapely.covers(self.frame.area, [part.polygon for part in self.parts])))
+        beyond = list(compress(self.parts, ~shapely.covers(self.frame.area, [part.polygon for part in self.parts])))
+        directions = np.unique(np.sign(segments[:, 1] - segments[:, 0]).round(9))
+        return beyond if beyond and len(points_within(directions, 1e-6, -directions)[0]) else []
 
     def seen_in(self, mesh: NamedGrid) -> set[str]:
         """The names of the shapes that show in a mesh which has the groups that `mesh()` gives."""
@@ -182,8 +181,9 @@ def _picklable(outline: Outline) -> Outline:
     return Outline(straight, outline.area, name=outline.name, lost=True)
 
 
-def _holds_disc(part: Outline, radius: float) -> bool:
-    return not part.polygon.buffer(-radius).is_empty
+def _is_too_wide(part: Outline, frame: Outline) -> bool:
+    """Whether it holds a disc as wide as the domain, and so overlaps its own copies for any period and gets none."""
+    return not part.polygon.buffer(-shapely.minimum_bounding_radius(frame.area)).is_empty
 
 
 def _graded(mesh: NamedGrid, levels: int) -> NamedGrid:
