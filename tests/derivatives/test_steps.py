@@ -94,3 +94,15 @@ def test_a_difference_of_whole_solves_beside_a_cut_off():
     with pytest.warns(tv.TvemWarning, match="difference of two more solves"):
         found = slope(build, width, orders=[("right", 0)])
     assert distance(found, [1j * np.pi**2 / width**3 / beta * np.exp(1j * beta)]) < 5e-5
+
+
+@pytest.mark.study
+def test_the_density_at_the_corners_of_a_lossy_metal():
+    mesh, metal = tv.mesh.from_shapes(tv.Circle((0, 0), 1.5), {"bar": tv.Rectangle(-0.4, -0.3, 0.4, 0.3)}), -12 + 1j
+
+    def build(x):
+        k, density = {"background": 3, "bar": 3 * np.sqrt(metal)}, {"background": 1, "bar": metal * x}
+        return tv.Problem(mesh, k, OPEN, density, tv.PlaneWave(0.3))
+
+    expected = difference(lambda t: tv.solve(build(1 + t), tol=1e-7).far_field([1]), 3e-3)
+    assert distance(slope(build, 1, far_field=[1], tol=1e-7), expected) < 2e-6

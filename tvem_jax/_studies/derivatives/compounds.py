@@ -14,6 +14,7 @@ from numpy import ndarray
 
 from tvem_jax._results.expansion import slopes_of
 from tvem_jax._spaces.compounds.compounds import Family
+from tvem_jax._spaces.compounds.corner_waves import CornerWaves
 from tvem_jax._support.ragged import real_if_possible
 from tvem_jax._system.blocks import times
 from tvem_jax._system.compound_moments import outline_of, tested_on
@@ -25,6 +26,7 @@ from .differences import Arrays, of_closed_forms, second_order, sizes_of, warn_o
 
 _STEP = 2e-6  # of the media's values, where the field turns through a radian in a compound
 _NOISE = 1e-11  # of the field, with room for the eigenvectors of corners and the fits of pebbles
+_DISTINCT = 0.01  # a gap between exponents that a step, which moves them by 1e-4 at most, does not close
 
 
 class Rates(NamedTuple):
@@ -85,7 +87,10 @@ class _Sampler(NamedTuple):
 
     def shifted(self, media: Inexact[ndarray, "2 cells"], direction: Float[ndarray, "2 cells"], shift: float) -> Arrays:
         k, density = map(real_if_possible, media + shift * direction)
-        return self.traces(*self.family.shifted(k, density, self.coefficients), density)
+        family, coefficients = self.family.shifted(k, density, self.coefficients)
+        if isinstance(self.family, CornerWaves):
+            coefficients = _truncated(self.family, coefficients)
+        return self.traces(family, coefficients, density)
 
     def traces(
         self, family: Family, coefficients: Complex[ndarray, "compounds waves"], density: Inexact[ndarray, " cells"]
@@ -95,3 +100,15 @@ class _Sampler(NamedTuple):
         on_sides = parts[:, : panels.points.size].reshape(3, *panels.points.shape)
         fluxes = slopes_of(on_sides, panels.normals) / density[panels.cells, None]
         return on_sides[0], fluxes, parts[0, panels.points.size :]
+
+
+def _truncated(
+    family: CornerWaves, coefficients: Complex[ndarray, "compounds modes"]
+) -> Complex[ndarray, "compounds waves"]:
+    """Without the modes that a compound does not have, which are too fine for its outline.
+
+    Modes of equal exponents mix freely under a shift, so those stay together.
+    """
+    ends = 1 + np.flatnonzero(np.diff(np.abs(family.junction.exponents), append=np.inf) > _DISTINCT)
+    counts = ends[np.searchsorted(ends, family.counts)]
+    return coefficients[:, : counts.max()] * (np.arange(counts.max()) < counts[:, None])
