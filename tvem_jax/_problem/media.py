@@ -12,6 +12,7 @@ from numpy import ndarray
 from tvem_jax._support import checks
 from tvem_jax._support.errors import InputError, listing, unknown_name
 from tvem_jax._support.ragged import real_if_possible
+from tvem_jax._support.tracing import untraced
 from tvem_jax.mesh._geometry.named import NamedGrid
 from tvem_jax.mesh._making.shapes import Outline, outline_of
 from tvem_jax.mesh._making.tally import Tally
@@ -77,7 +78,8 @@ def per_cell(name: str, value: Any, mesh: NamedGrid, check: Check, default: Any 
         return _by_region(name, value, mesh, check, default)
     if not isinstance(value, list | tuple) and not getattr(value, "shape", ()):
         return np.full(mesh.n_cells, check(name, value))
-    values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    with untraced(name):
+        values = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
     if values.shape != (mesh.n_cells,):
         raise InputError(f"{name} has shape {values.shape}, but needs one value for each of {mesh.n_cells} cells.")
     if values.dtype == object:

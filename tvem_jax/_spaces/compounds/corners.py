@@ -12,7 +12,7 @@ from numpy import ndarray
 
 from tvem_jax.mesh._drawing.wraps import SHARP_TURN
 from tvem_jax.mesh._geometry.corners import corners_of
-from tvem_jax.mesh._geometry.segments import points_within
+from tvem_jax.mesh._geometry.segments import PointIndex
 from tvem_jax.mesh._geometry.tips import Star, stars_at
 
 from .angular import UNDAMPED, Wedges, modes_of, sizes_for
@@ -58,11 +58,10 @@ def _sites(setting: Setting) -> list[Site]:
     grid, sites = setting.domain.grid, []
     is_corner = np.zeros(len(grid.vertices), bool)
     is_corner[[corner.vertex for corner in corners_of(grid, setting.barriers, setting.owner)]] = True
-    corners = grid.vertices[is_corner]
+    corners, numbers = grid.vertices[is_corner], np.flatnonzero(is_corner)
     crowded = np.zeros(len(grid.vertices), bool)
-    crowded[is_corner] = (
-        np.bincount(points_within(corners, _LONE * grid.extent, corners)[0], minlength=len(corners)) > 1
-    )
+    for one, other in PointIndex(corners).batches_within(corners, _LONE * grid.extent):
+        crowded[numbers[one[one != other]]] = True
     for star in stars_at(grid, is_corner):
         cells = grid.side_cell[star.sides].tolist()
         media, places = setting.media[cells].tolist(), list(range(len(cells)))

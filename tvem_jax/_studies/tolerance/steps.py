@@ -56,8 +56,8 @@ class Steps:
         self.reason = "" if met else self._reason_to_stop(rounding)
         if not (met or self.reason):
             layout = replace(self._layout, domain=space.shown.domain)
-            self._layout = refined(layout, model, self._errors, _AIM * tol, space.plan)
             try:
+                self._layout = refined(layout, model, self._errors, _AIM * tol, space.plan)
                 self.space = _space(self._layout, model, self._options, tol)
                 return True
             except TooLargeError as error:

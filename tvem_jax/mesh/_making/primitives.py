@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from tvem_jax._support import checks
 from tvem_jax._support.checks import as_xy
 from tvem_jax._support.errors import InputError
+from tvem_jax._support.tracing import untraced
 
 from .rectangle import checked_bounds
 
@@ -103,6 +104,7 @@ class Curve:
                 f"f(2π) = {checks.show_point(points[-1])}. For the path of a screen, pass closed=False."
             )
 
+    @untraced("A value in Curve's f")
     def _path(self, t: Float[ndarray, " n"]) -> Complex[ndarray, " n"]:
         # At least three parameters, so that (n, 2) cannot be mistaken for (2, n).
         padded = np.concatenate([t % (2 * np.pi) if self.closed else t.clip(0, 2 * np.pi), np.zeros(3)])
