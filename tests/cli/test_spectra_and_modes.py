@@ -168,3 +168,21 @@ def test_the_example_cases_of_modes_are_valid(name, band):
 def test_a_bad_case_names_its_key(run, capsys, command, text, old, new, message):
     assert run(command, text.replace(old, new)) == 2
     assert message in capsys.readouterr().err
+
+
+METAL_FACE = """
+mesh = { domain.rectangle = [0, -0.7, 0.3, 0.1], regions.metal.rectangle = [0, -0.7, 0.3, -0.5] }
+wave = { wavelength = 1, polarization = "Ez" }
+media = { default.index = 1, metal.index = [0.2, 3] }
+boundary = { left.type = "periodic", right.type = "periodic", default.type = "radiating" }
+incident = { type = "plane_wave", angle_degrees = -90 }
+output = { orders = ["bottom"], picture = false }
+spectrum = { wave.wavelength = { start = 0.7, stop = 1.4, count = 9 }, tol = 1e-5 }
+"""
+
+
+@pytest.mark.study
+def test_a_metals_face_far_from_the_origin_has_fresnels_transmittance(run, tmp_path):
+    assert run("spectrum", METAL_FACE) == 0
+    expected = 1 - abs((0.8 - 3j) / (1.2 + 3j)) ** 2
+    assert np.allclose(column(table(tmp_path / "out/spectrum.csv"), "efficiency bottom 0"), expected, 0, 1e-5)

@@ -50,6 +50,8 @@ ENTRANCES = {
     "what data returns": lambda x: driven(lambda points, normals: x * points[:, 0]),
     "what data uses": lambda x: driven(lambda points, normals: np.cos(x * points[:, 0])),
     "what a field returns": lambda x: driven(tv.Field(lambda points: points[:, 0], lambda points: x * points)),
+    "a curve": lambda x: tv.Curve(lambda t: x * jnp.stack([jnp.cos(t), jnp.sin(t)], axis=-1)),
+    "degrees": lambda x: tv.solve(build(2), degree=[x] * 4),
     "an axis": lambda x: tv.sweep(build, {"k": x * jnp.ones(1)}, lambda u: {}, degree=6),
     "a sweep's build": lambda x: tv.sweep(lambda k: build(k * x), {"k": [1]}, lambda u: {}, degree=6),
     "a sweep's measure": lambda x: tv.sweep(build, {"k": [2]}, lambda u: {"scaled": x * u(PROBE)}, degree=6),

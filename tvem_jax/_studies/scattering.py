@@ -61,7 +61,7 @@ def scattering_matrix(problem: Problem, **options: Any) -> xarray.DataArray:
     import xarray
 
     checked = Options.from_keywords("scattering_matrix", options)
-    model, modes, polarity, uncoupled = _prepared(model_of(problem), checked)
+    model, modes, polarity, uncoupled = prepared_ports(model_of(problem), checked)
     models = [replace(model, incident=mode) for mode in modes]
     results = _solved(models, checked, uncoupled)
     sides = list(dict.fromkeys(mode.side for mode in modes))
@@ -109,7 +109,7 @@ class _Prepared(NamedTuple):
     uncoupled: list[int | None]  # each one's number, if the ports absorb it while the others come in
 
 
-def _prepared(model: Model, options: Options) -> _Prepared:
+def prepared_ports(model: Model, options: Options) -> _Prepared:
     setting = Setting(model, stitched(domain_of(model, options.cut), model))
     around, mesh = rough_sides(setting).around(setting), setting.domain.mesh
     still, edges = unforced(setting), [section.edges for section in around.sides.sections]

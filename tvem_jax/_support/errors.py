@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import contextlib
 import functools
 import inspect
 import os
@@ -11,8 +12,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# The frames of `cached_property` lie between the package's own.
-_OWN_CODE = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__
+# The frames of `cached_property` and of context managers lie between the package's own.
+_OWN_CODE = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__, contextlib.__file__
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 

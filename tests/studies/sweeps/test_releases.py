@@ -106,3 +106,26 @@ def test_only_an_earlier_release_may_have_meshed_an_axis_differently(tmp_path, m
     refused = pytest.raises(tv.InputError, match="axis 'mesh' has other values")
     with refused if release == tv.__version__ else pytest.warns(tv.TvemWarning, match="other meshes along 'mesh'"):
         on(4)
+
+
+def lossy_face(angle):
+    mesh = tv.mesh.rectangle(1, 2, (0, -0.3, 0.3, 0.3)).with_regions(below=lambda x: x[:, 1] < 0)
+    sides = {"left": tv.Periodic(), "right": tv.Periodic(), "top": tv.Radiating(), "bottom": tv.Radiating()}
+    permittivity = np.where(mesh.centers[:, 1] < 0, 4 + 2j, 1)
+    return tv.Problem.optical(mesh, 1, permittivity, sides, polarization="Ez", incident=tv.PlaneWave(angle - np.pi / 2))
+
+
+def test_powers_from_before_reference_planes_are_solved_again_and_kept(tmp_path, monkeypatch):
+    def power(u, share=1.0):
+        return {"transmittance": share * u.orders("bottom").efficiency.sum().item()}
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "__version__", "0.5.0")
+        before = run(tmp_path / "s.zarr", lossy_face, lambda u: power(u, 0.2))
+    with pytest.warns(tv.AccuracyWarning, match=r"solved again.*s-0\.5\.0\.zarr"):
+        after = run(tmp_path / "s.zarr", lossy_face, power)
+    above, below = np.cos(AXES["angle"]), np.sqrt(4 + 2j - np.sin(AXES["angle"]) ** 2)
+    assert np.allclose(after.transmittance, 1 - abs((above - below) / (above + below)) ** 2, atol=1e-8)
+    assert np.array_equal(xarray.open_zarr(tmp_path / "s-0.5.0.zarr").transmittance, before.transmittance)
+    assert np.array_equal(xarray.open_zarr(tmp_path / "s.zarr").transmittance, after.transmittance)
+    xarray.testing.assert_equal(run(tmp_path / "s.zarr", lossy_face, power), after)

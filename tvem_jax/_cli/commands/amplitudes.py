@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
 
 from tvem_jax._cli.cases.case import Case, Outputs
 from tvem_jax._problem.fields import PlaneWave
@@ -64,7 +66,8 @@ def derived(fitted: xarray.Dataset) -> xarray.Dataset:
     if "amplitude" in fitted:
         quantity = "efficiency" if "efficiency partner" in fitted else "power"
         shares = (fitted.amplitude.conj() * fitted[f"{quantity} partner"].values).real
-        results = results.assign({quantity: shares.clip(0), "amplitude": fitted.amplitude + 0j})
+        fading = np.exp(fitted.fading.values.imag) if "fading" in fitted else 1
+        results = results.assign({quantity: shares.clip(0), "amplitude": fitted.amplitude / fading + 0j})
     return results
 
 
@@ -72,9 +75,24 @@ def _amplitudes(solution: Solution, sides: list[str], orders: range) -> dict[str
     """An order's power is its conjugate amplitude times a partner, which is that amplitude times a smooth factor."""
     values, beyond = measure_orders(solution, sides, orders), result_of(solution).beyond
     quantity = "efficiency" if beyond is not None and beyond.incident_power > 0 else "power"
-    amplitudes = np.array(values["amplitude"])
+    fading = _fading(solution, sides, orders)
+    amplitudes = np.array(values["amplitude"]) * (1 if fading is None else fading)
     partners = np.array(values[quantity]) / np.where(amplitudes == 0, 1, amplitudes.conj())
-    return {"amplitude": amplitudes, f"{quantity} partner": partners}
+    fitted = {"amplitude": amplitudes, f"{quantity} partner": partners}
+    # As a phase, the logarithm is fitted like the other amplitudes.
+    return fitted if fading is None else fitted | {"fading": 1j * np.log(fading)}
+
+
+def _fading(solution: Solution, sides: list[str], orders: range) -> Float[ndarray, "sides orders"] | None:
+    """Each order's modulus at its reference plane over its amplitude's, which may span decades. None without loss."""
+    result, table, lossy = result_of(solution), np.ones((len(sides), len(orders))), False
+    assert result.beyond is not None
+    for row, side in zip(table, sides, strict=True):
+        channels = result.beyond.channels("orders", result.expansion.domain.mesh, side, evanescent=True)
+        for order, (section, mode) in channels.items():
+            if (own := result.beyond.outflows[section]).fades:
+                row[orders.index(order)], lossy = abs(own.modes.delays[mode]), True
+    return table if lossy else None
 
 
 def _patterns(solution: Solution, directions: int) -> dict[str, Any]:

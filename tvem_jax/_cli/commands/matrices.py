@@ -32,7 +32,7 @@ class Ports(NamedTuple):
 
 def ports_within(case: Case, axes: Mapping[str, list[float]]) -> Ports:
     """The modes that propagate at some point of the axes. It solves nothing."""
-    from tvem_jax._studies.scattering import _prepared
+    from tvem_jax._studies.scattering import prepared_ports
 
     signs: dict[str, tuple[int, int]] = {}
     listed, errors = [], []
@@ -40,7 +40,7 @@ def ports_within(case: Case, axes: Mapping[str, list[float]]) -> Ports:
         try:
             with collecting_warnings():  # the solves give them again
                 problem = case.problem(point)[0]
-                prepared = _prepared(model_of(problem), Options())
+                prepared = prepared_ports(model_of(problem), Options())
         except InputError as error:  # the solves report that point
             errors.append(error)
             continue

@@ -150,7 +150,8 @@ def _layers(
         if (guided.along.real < 0).any():
             raise InputError(
                 "Radiating() meets a guide with a backward mode, whose power flows against its phase, and cannot "
-                "absorb it. End that guide between walls, so that its side is a port."
+                "absorb it. End that guide between walls, so that its side is a port. If a wall's coefficient has a "
+                "positive imaginary part, conjugate it: time goes as exp(-iωt) here."
             )
         tails = guided.across[:, [0, -1]][:, guided.stack.endless].ravel()
         numbers += [own * (factor / factor.real) for own in (guided.along, tails)]

@@ -18,6 +18,7 @@ from tvem_jax._problem.model import Model
 from tvem_jax._results.expansion import slopes_of
 from tvem_jax._spaces.options import Options
 from tvem_jax._studies.operator import Operator, new_stopwatch, operator_of
+from tvem_jax._support.budget import require
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._system.blocks import multiply, times
 from tvem_jax._system.panels import Panels, Tested, nodes_for
@@ -28,6 +29,7 @@ from .outputs import Outputs
 from .terms import OuterTerms, Probes, Terms
 
 _ADJOINT_PROBES = 16  # with more probes than this, and than parameters, tangent solves are fewer
+_BYTES_PER_LOAD = 18 * 16  # for each unknown: the complex vectors that a parameter was measured to have at once
 
 
 class Linearisation:
@@ -57,6 +59,8 @@ class Linearisation:
 
     def jacobian(self, changes: Sequence[Change]) -> Complex[ndarray, "outputs changes"]:
         """By one block solve."""
+        size = _BYTES_PER_LOAD * len(changes) * self.system.n_dofs
+        require(size, f"The derivatives in {len(changes)} parameters", "Use fewer parameters or fewer unknowns.")
         outer = Terms(*(np.stack(own, axis=-1) for own in zip(*map(self._outer.rates, changes), strict=True)))
         if self._outer.excites_idle:
             return self._with_exact_ports().jacobian(changes)

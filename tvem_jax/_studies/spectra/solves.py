@@ -53,6 +53,7 @@ class SpectrumStore(Store):
 
     def load(self) -> Results:
         results = super().load()
+        self.axes.parameters = {}
         if (done := np.flatnonzero(results.status == DONE).tolist()) and PARAMETER in results.values:
             self.axes.parameters = dict(zip(done, results.values.pop(PARAMETER)[done].tolist(), strict=True))
         return results

@@ -20,6 +20,7 @@ Values = dict[str, Inexact[ndarray, "*shape"]]
 _SHIFT = (1e-3, 0.3)  # relative to its own size
 _NOISE = (1e-6, 1e-2)  # relative to the other results
 _LARGEST_COUNT = 1e9
+REFERENCE_PLANES = "0.6.0"  # releases before this one took the orders' powers in a lossy medium at the mesh's side
 
 
 def size_of(values: Inexact[ndarray, "*shape"]) -> float:
@@ -34,7 +35,7 @@ def examine(measure: Callable[[Solution], Mapping[str, Any]], solution: Solution
     """A measure that gives all that `Examined` needs, as flat arrays: it may run on a cluster."""
     values = checked_arrays(measure(solution))
     if not isinstance(solution, Solution):  # a scattering matrix has no statistics, no estimate and no unit
-        return _packed(values, values, 0, 1)
+        return _packed(values, values, 0, 1, False)
     disguised = copy.copy(solution)
     disguised.__class__ = _OtherStatistics
     try:
@@ -44,12 +45,14 @@ def examine(measure: Callable[[Solution], Mapping[str, Any]], solution: Solution
     # Cross-sections shrink with the unit of length, and their noise grows with the wavelength.
     domain = result_of(solution).expansion.domain
     length = max(min(1.0, domain.grid.extent), 1 / np.abs(domain.k).min())
-    return _packed(values, others, solution.estimate, length)
+    beyond = result_of(solution).beyond
+    lossy_sides = beyond is not None and any(outflow.fades for outflow in beyond.outflows)
+    return _packed(values, others, solution.estimate, length, lossy_sides)
 
 
-def _packed(values: Values, others: Values, estimate: float, length: float) -> dict[str, Any]:
+def _packed(values: Values, others: Values, estimate: float, length: float, lossy_sides: bool) -> dict[str, Any]:
     return {
-        "solve": [estimate, length],
+        "solve": [estimate, length, lossy_sides],
         **{f"value/{name}": value for name, value in values.items()},
         **{f"statistic/{name}": differ(value, others.get(name, value), 0) for name, value in values.items()},
     }
@@ -60,6 +63,7 @@ class Examined(NamedTuple):
     is_statistic: dict[str, Bool[ndarray, "*shape"]]  # what describes the solve and not the field, under whatever name
     estimate: float
     least_scale: float
+    lossy_sides: bool
 
     @classmethod
     def unpacked(cls, flat: Values) -> Examined:

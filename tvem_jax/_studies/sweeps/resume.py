@@ -14,9 +14,9 @@ from tvem_jax._support.errors import AccuracyWarning, warn
 
 from .grid import Axes
 from .identity import digest_of
-from .releases import Examined, Values, differ, examine, size_of
+from .releases import REFERENCE_PLANES, Examined, Values, differ, examine, size_of
 from .results import Results
-from .store import Store
+from .store import Store, is_earlier
 from .worker import Outcome, Worker
 
 Solve = Callable[[Worker, Int[ndarray, " n"]], Iterator[Outcome]]
@@ -35,10 +35,12 @@ def resumed(store: Store, worker: Worker, axes: Axes, solve: Solve) -> Results:
             raise store.refusal(f"a point that it holds now fails ({message})")
         examined = Examined.unpacked(values) if release else None
         values = examined.values if examined else values
-        if values.keys() != stored.keys():
-            raise store.refusal(f"it holds {list(stored)}")
         fixed = worker.options.degree is not None or point.degree is not None
         tol = 0.0 if fixed else worker.options.tolerance
+        if examined and release and _is_outdated(examined, release, stored, tol):
+            return _started_again(store, code, release)
+        if values.keys() != stored.keys():
+            raise store.refusal(f"it holds {list(stored)}")
         moved = _moved(values, stored, tol)
         for name in moved:
             comparable = values[name].shape == stored[name].shape
@@ -57,6 +59,28 @@ def resumed(store: Store, worker: Worker, axes: Axes, solve: Solve) -> Results:
         store.attributes["code"] = code
         store.publish()
     return results
+
+
+def _is_outdated(examined: Examined, release: str, stored: Values, tol: float) -> bool:
+    """Whether the stored values differ as those do that were taken without reference planes."""
+    if not (examined.lossy_sides and is_earlier(release, REFERENCE_PLANES)):
+        return False
+    values = examined.values
+    return values.keys() != stored.keys() or not all(
+        values[name].shape == stored[name].shape and examined.explains(name, stored, tol) for name in values
+    )
+
+
+def _started_again(store: Store, code: str, release: str) -> Results:
+    copy = store.start_again()
+    store.attributes["code"] = code
+    store.publish()
+    warn(
+        f"store: {store.path} holds points from tvem-jax {release}, whose orders in a lossy medium depended on where "
+        f"the mesh ends. They are solved again, and the earlier ones are kept in {copy}.",
+        AccuracyWarning,
+    )
+    return store.load()
 
 
 def _moved(values: Values, stored: Values, tol: float) -> list[str]:

@@ -80,8 +80,9 @@ def _create(kind: type[Store], path: Path, axes: Axes, options: str) -> None:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _is_earlier(release: str) -> bool:
-    theirs, ours = ([int(part) for part in re.findall(r"\d+", text)[:3]] for text in (release, __version__))
+def is_earlier(release: str, than: str | None = None) -> bool:
+    """By default, than this release."""
+    theirs, ours = ([int(part) for part in re.findall(r"\d+", text)[:3]] for text in (release, than or __version__))
     return theirs < ours
 
 
@@ -108,7 +109,7 @@ class Store:
     def earlier_release(self) -> str | None:
         """The release that finished the `sample`, if that came before this one."""
         release = self.attributes.get("resumed_by", self.attributes["written_by"])
-        return release if _is_earlier(release) else None
+        return release if is_earlier(release) else None
 
     def sample(self, results: Results) -> int | None:
         """A finished point, from the latest release that finished any."""
@@ -133,7 +134,7 @@ class Store:
                 continue
             # A mesh's label counts its cells, and releases mesh differently.
             release, meshes = self.attributes["written_by"], all(isinstance(v, Mesh) for v in self.axes.values[name])
-            if stored.shape != labels.shape or not (meshes and _is_earlier(release)):
+            if stored.shape != labels.shape or not (meshes and is_earlier(release)):
                 raise self.refusal(f"its axis {name!r} has other values")
             warn(
                 f"store: {self.path} was begun by tvem-jax {release}, with other meshes along {name!r}. "
@@ -211,6 +212,26 @@ class Store:
             raise self._damaged(error) from None
         self._has_message = set(results.messages)
         return results
+
+    def start_again(self) -> Path:
+        """Make every point pending, once the store has been copied. Returns the copy's path.
+
+        A run that is killed in between leaves finished points without values, and so comes here again.
+        """
+        copy = self.path.with_name(f"{self.path.stem}-{self.earlier_release}{self.path.suffix}")
+        if not copy.exists():
+            with writing(copy):
+                shutil.copytree(self.path, draft := draft_beside(copy), ignore=shutil.ignore_patterns(".lock"))
+                rename(draft, copy)
+        names = self._measured
+        self.metadata = {key: content for key, content in self.metadata.items() if key.split("/")[0] not in names}
+        self.publish()
+        for name in names:
+            shutil.rmtree(self.path / name)
+        for chunk in (*self.path.glob("message/[0-9]*"), *self.path.glob("status/[0-9]*")):
+            chunk.unlink()
+        self._arrays.clear()
+        return copy
 
     def write(self, outcome: Outcome) -> None:
         """The status goes last, so a point counts only once all of it is there."""

@@ -59,8 +59,8 @@ def adapt(models: Sequence[Model], options: Options, memory: Memory | None = Non
             try:
                 operator = operator_of(model, steps.space, options, watch)
                 results = operator.solve(models, quiet=True)
-            except TooLargeError as error:  # some needs show only now, such as those of the fallback to splu
-                steps.give_up(error)
+            except TooLargeError as refusal:  # some needs show only now, such as those of the fallback to splu
+                steps.give_up(refusal)
                 break
             watch.restart()
             shares = [_errors(result, tol) for result in results]

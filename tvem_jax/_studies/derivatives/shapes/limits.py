@@ -14,6 +14,7 @@ from tvem_jax._studies.derivatives.variations import Variation
 from tvem_jax._support.checks import show_point
 
 from .motion import Motion, Velocities
+from .tips import unresolved_ends
 
 _KINK = 0.01  # a second difference over the first, from which an outline does not move smoothly
 _CLASH = 1e-4  # of the largest velocity
@@ -32,6 +33,7 @@ class Limits:
         self._driven = lined & (with_data & (skeleton.across < 0))[rule.sides]
         self._restricted = self._binding.any() or self._endless.any() or self._driven.any()
         self._struck = rule.crowded(sources)
+        self._at_tips = np.nonzero(unresolved_ends(rule))
 
     def _noise(self, stencil: Stencil[Built]) -> float:
         return self._motion.rule.skeleton.noise * max(map(abs, stencil.weights)) * 2
@@ -40,6 +42,9 @@ class Limits:
         """Why only whole solves can tell this derivative, if that is so."""
         corners, noise = self._motion.rule.corners, self._noise(stencil)
         speeds = np.abs(velocities.normal)
+        panels, ends = self._at_tips
+        if (np.abs(velocities.normal[panels] - velocities.normal[panels, -ends, None]) > noise).any():
+            return "it turns a side of a corner that is too singular for the formula, such as a sharp tip of metal"
         if not self._restricted:
             return self._kink(stencil, speeds)
         if (speeds[self._binding] > noise).any():

@@ -43,6 +43,7 @@ class Velocities(NamedTuple):
 class Motion:
     def __init__(self, rule: Rule, base: Built) -> None:
         self.rule, self._base, skeleton = rule, base, rule.skeleton
+        self._copies = skeleton.copies_toward(np.array([trace.disc[0] for trace in base.traces], complex))
         self._held = list(self._on_traces())
         self._traces, nothing = np.array([held.trace for held in self._held], int), [np.empty(0, int)]
         owners = np.bincount(np.concatenate(nothing + [held.panels for held in self._held]), None, len(rule.sides))
@@ -66,7 +67,7 @@ class Motion:
 
     def _on_traces(self) -> Iterator[_Held]:
         rule, skeleton, grid = self.rule, self.rule.skeleton, self.rule.skeleton.grid
-        traces, copies = self._base.traces, skeleton.copies
+        traces, copies = self._base.traces, self._copies
         if not traces:
             return
         samples = rule.points[:, [rule.count // 4, rule.count // 2, 3 * rule.count // 4]]
@@ -102,9 +103,9 @@ class Motion:
         vertices = self._inner_corners
         if not len(joints) or not len(vertices):
             return np.empty(0, int), np.empty(0)
-        images = np.ravel(trace.at(joints)[:, None] + skeleton.copies)
+        images = np.ravel(trace.at(joints)[:, None] - self._copies)
         image, vertex = points_within(images, 1e3 * skeleton.grid.rounding, skeleton.grid.vertices[vertices])
-        return skeleton.places[vertices[vertex]], joints[image // len(skeleton.copies)]
+        return skeleton.places[vertices[vertex]], joints[image // len(self._copies)]
 
     def thin_out(self, blend: Built) -> None:
         """Sample formulas no more densely than `blend` needs, in which all parameters have taken a step."""

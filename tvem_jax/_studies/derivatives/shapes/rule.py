@@ -20,6 +20,13 @@ _GRADED_SHARE, _MOST_TURN = 0.25, 3
 _MOST_HALVINGS = 32
 
 
+def graded_nodes(count: int, power: int = _POWER) -> Float[ndarray, "2 count+2"]:
+    """Gauss nodes on [0, 1] to a power, and their weights. Both ends are added, with no weight."""
+    t, weights = gauss(count)
+    x, weights = np.concatenate([[0], (t + 1) / 2, [1]]), np.pad(weights, 1)
+    return np.array([x**power, power * x ** (power - 1) * weights])
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """Stretches of sides, in their edges' parameters. Each has `count` Gauss nodes, and its ends with no weight."""
@@ -109,10 +116,8 @@ class Rule:
     @cached_property
     def _nodes(self) -> Float[ndarray, "2 panels nodes"]:
         """The parameters, and their weights."""
-        t, weights = gauss(self.count)
-        x, weights = np.concatenate([[0], (t + 1) / 2, [1]]), np.pad(weights, 1)
-        toward = np.array([x**_POWER, _POWER * x ** (_POWER - 1) * weights])
-        rules = np.array([[x, weights], toward, [1 - toward[0, ::-1], toward[1, ::-1]]])
+        toward = graded_nodes(self.count)
+        rules = np.array([graded_nodes(self.count, 1), toward, [1 - toward[0, ::-1], toward[1, ::-1]]])
         shares, weights = rules[(self.corners >= 0) @ [1, 2] * self.graded].swapaxes(0, 1)
         return np.array([self.spans[:, :1] + np.diff(self.spans) * shares, np.diff(self.spans) * weights])
 

@@ -12,6 +12,7 @@ from numpy import ndarray
 from tvem_jax._problem.model import Model
 from tvem_jax._spaces.compounds.setting import Setting
 from tvem_jax._spaces.space import Space
+from tvem_jax._support.checks import as_xy
 from tvem_jax.mesh._geometry.grid import Grid
 from tvem_jax.mesh._geometry.rim import lowest_linked
 
@@ -113,8 +114,16 @@ class Skeleton:
     @cached_property
     def copies(self) -> Complex[ndarray, " copies"]:
         """The shifts to the neighbouring periods, and first 0."""
-        shifts = np.zeros(1, complex)
-        for shift in self.space.sides.seams.shifts.tolist() if self.space.sides.seams else ():
+        return self.copies_toward(np.empty(0, complex))
+
+    def copies_toward(self, points: Complex[ndarray, " n"]) -> Complex[ndarray, " copies"]:
+        """`copies`, and the shifts to the periods that hold one of `points` or are next to it."""
+        if not (seams := self.space.sides.seams):
+            return np.zeros(1, complex)
+        periods = seams.shifts[:2]
+        steps = as_xy(points - self.grid.vertices.mean()) @ np.linalg.pinv(as_xy(periods))
+        shifts = np.append(0, np.unique(steps.round() @ periods))
+        for shift in seams.shifts.tolist():
             shifts = np.ravel(np.array([0, shift, -shift])[:, None] + shifts)
         return shifts[np.sort(np.unique((shifts / self.grid.extent).round(9), return_index=True)[1])]
 

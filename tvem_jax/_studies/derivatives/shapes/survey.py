@@ -62,7 +62,7 @@ class Survey:
         turns = turns_on_edges(grid, skeleton.space.waves)[grid.side_edge[skeleton.lines]]
         joints = np.concatenate([np.empty(0), *(trace.at(trace.joints) for trace in traces if len(trace.joints))])
         rule = Rule.along(skeleton, sides, max(_LEAST_NODES, int(1.1 * turns.max(initial=0)) + 10))
-        rule = rule.cut_at(np.ravel(joints[:, None] + skeleton.copies))
+        rule = rule.cut_at(np.ravel(joints[:, None] - skeleton.copies_toward(joints)))
         for index in np.flatnonzero(~self._base.seen_at_a_glance).tolist():
             rule = rule.shortened(*self._bumps(traces[index].samples, self._blend.traces[index].samples))
         while True:
