@@ -13,8 +13,8 @@ import numpy as np
 from jaxtyping import Complex, Float
 from numpy import ndarray
 
-from .errors import InputError, TooLargeError, unknown_name
-from .machine import memory_limit
+from .budget import require
+from .errors import InputError, unknown_name
 from .tracing import TracedError, is_from_tracer, refuse_tracer
 
 _BYTES_PER_NUMBER = 100  # measured on the gradient of a solution, for each coordinate of a point
@@ -114,15 +114,6 @@ def length(value: Sized) -> int:
     return len(value)
 
 
-def room(what: str, needed: float, remedy: str) -> None:
-    """Refuse work that needs more bytes than this process may use."""
-    if needed > (limit := memory_limit()):
-        raise TooLargeError(
-            f"{what} need about {needed / 1e9:.3g} GB of memory, and the limit here is {limit / 1e9:.3g} GB. "
-            f"{remedy}; TVEM_MEMORY_GB sets another limit."
-        )
-
-
 def as_array(name: str, value: Any, dtype: type | None = None) -> ndarray:
     """`value` as an array; or one that holds just None, if it is ragged or not of that type."""
     try:
@@ -138,7 +129,7 @@ def real_array(name: str, value: Any) -> Float[ndarray, ...]:
         math.prod(value.shape) if isinstance(value, ndarray) else length(value) if isinstance(value, Sequence) else 0
     )
     if count > _FEW:
-        room(f"The {count:,} entries of {name}", count * _BYTES_PER_NUMBER, "Take them in parts")
+        require(count * _BYTES_PER_NUMBER, f"The {count:,} entries of {name}", "Take them in parts.")
     array = as_array(name, value)
     if array.dtype.kind not in "iuf":
         raise InputError(f"{name} must be an array of real numbers, got {show(value)}.")

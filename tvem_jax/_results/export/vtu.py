@@ -6,6 +6,7 @@ import numpy as np
 
 from tvem_jax._results.expansion import Expansion
 from tvem_jax._support import checks
+from tvem_jax._support.budget import require
 from tvem_jax._support.errors import InputError
 from tvem_jax._support.files import FilePath, replacing
 from tvem_jax.mesh._geometry.quadrature import fan_points, fans_of
@@ -31,7 +32,7 @@ def write_vtu(expansion: Expansion, path: FilePath, points_per_wavelength: float
         raise InputError(
             f"The VTU file would have {count:.3g} points, over {MAX_POINTS:,}; lower points_per_wavelength."
         )
-    checks.room(f"The {count:,.0f} points of the VTU file", count * _BYTES_PER_POINT, "Lower points_per_wavelength")
+    require(count * _BYTES_PER_POINT, f"The {count:,.0f} points of the VTU file", "Lower points_per_wavelength.")
     points, owners, triangles, start = [], [], [], 0
     for n in np.unique(divisions).astype(int).tolist():
         chosen = np.flatnonzero(divisions == n)

@@ -9,6 +9,7 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from tvem_jax._support import checks
+from tvem_jax._support.budget import require
 from tvem_jax._support.errors import InputError, listing
 
 from .search import Fit
@@ -50,7 +51,7 @@ class Spectrum:
                 "never checked. Compute a spectrum over a wider band."
             )
         count = len(self._fit.columns.owners)  # each is complex, and is held twice while it gets its name
-        checks.room(f"{count:,} values at {len(flat):,} parameters", 32 * count * len(flat), "Take those in parts")
+        require(32 * count * len(flat), f"{count:,} values at {len(flat):,} parameters", "Take those in parts.")
         variables = {
             own: ([name, *(f"{own}_{axis}" for axis in range(values.ndim - 1))], values)
             for own, values in self._fit(flat).items()

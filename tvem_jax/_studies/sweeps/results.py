@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy import ndarray
 
-from tvem_jax._support import checks
+from tvem_jax._support.budget import require
 from tvem_jax._support.errors import InputError, TooLargeError, listing
 
 from .grid import Axes, checked_name
@@ -25,7 +25,7 @@ _BYTES_PER_POINT = 100  # its value on an axis, its status and message, and the 
 def check_room(points: int, each: float) -> None:
     """Refuse results of `each` bytes a point, if they will not fit in memory."""
     needed = points * (each + _BYTES_PER_POINT)
-    checks.room(f"The results at {points:,} points", needed, "Take fewer points, or fewer values at each")
+    require(needed, f"The results at {points:,} points", "Take fewer points, or fewer values at each.")
 
 
 def dimensions_of(axes: Axes, name: str, rank: int) -> list[str]:
