@@ -3,7 +3,9 @@ import pytest
 
 import tvem_jax as tv
 from tests.helpers import cartesian, disc_case, distance, l2_error, one_medium, paper_case, run_python, voronoi
+from tvem_jax._system.blocks import multiply
 from tvem_jax._system.linear.dissection import Dissection
+from tvem_jax._system.linear.periodic import FoldedLU
 from tvem_jax._system.linear.sparse import SparseLU
 
 
@@ -27,6 +29,19 @@ def test_dissection_and_splu_agree(case):
     assert isinstance(factors_of(whole), SparseLU)
     assert max(first.residual, second.residual) < 1e-12
     assert distance(first(first.mesh.centers), second(first.mesh.centers)) < 1e-12
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize("top", [tv.Radiating(), tv.Periodic((0.3, 0.7))], ids=["grating", "crystal"])
+def test_folded_periodic_sides_need_no_refinement(top, transpose):
+    """The solver's own check would hide a fault here, by falling back."""
+    sides = dict.fromkeys(["left", "right"], tv.Periodic((0.3, 0.7))) | dict.fromkeys(["top", "bottom"], top)
+    factorization = tv.factorize(tv.Problem(cartesian(3), 2, sides, incident=tv.PointSource((0.1, 0.2))), 8)
+    system = factorization._factored.operator.system
+    loads = np.vstack([np.random.default_rng(0).normal(size=(system.n_dofs, 2)), [0, 0]]) + 0j
+    factors_of(factorization).solve_in_place(unknowns := loads.copy(), transpose)
+    assert isinstance(factors_of(factorization)._rest, FoldedLU)
+    assert distance(multiply(system.blocks, unknowns, transpose), loads) < 1e-12
 
 
 @pytest.mark.parametrize("condition", [tv.Impedance, tv.Dirichlet])

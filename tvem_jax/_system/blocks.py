@@ -137,8 +137,8 @@ def _places(order: Int[ndarray, " n"], n_dofs: int) -> Int[ndarray, " dofs+1"]:
     return places
 
 
-def to_full(blocks: Sequence[Block], order: Int[ndarray, " n"], n_dofs: int) -> csc_array:
-    """Like `to_sparse`, and quicker where there are hardly any zeros."""
+def to_dense(blocks: Sequence[Block], order: Int[ndarray, " n"], n_dofs: int) -> Complex[ndarray, "n n"]:
+    """The blocks' sum among the unknowns `order`, stored by columns."""
     numbers, size = _places(order, n_dofs), len(order)
     table = np.zeros((size + 1) ** 2, complex)
     for block in blocks:
@@ -146,9 +146,13 @@ def to_full(blocks: Sequence[Block], order: Int[ndarray, " n"], n_dofs: int) -> 
         flat = places[:, None].astype(int) * (size + 1) + places[:, :, None]
         values = np.broadcast_to(block.each(block.matrices), flat.shape).ravel()
         np.add.at(table if np.iscomplexobj(values) else table.real, flat.ravel(), values)
-    steps = np.arange(size + 1, dtype=np.int32)
-    columns = table.reshape(size + 1, -1)[:-1, :-1].ravel()
-    return csc_array((columns, np.tile(steps[:-1], size), size * steps), shape=(size, size))
+    return table.reshape(size + 1, -1)[:-1, :-1].T
+
+
+def full_columns(matrix: Complex[ndarray, "n n"]) -> csc_array:
+    """In the sparse format with all of its entries, which is quicker than looking for zeros."""
+    steps = np.arange(len(matrix) + 1, dtype=np.int32)
+    return csc_array((matrix.T.ravel(), np.tile(steps[:-1], len(matrix)), len(matrix) * steps), shape=matrix.shape)
 
 
 def to_sparse(blocks: Sequence[Block], order: Int[ndarray, " n"], n_dofs: int) -> csc_array:

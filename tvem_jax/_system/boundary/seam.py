@@ -16,6 +16,10 @@ from tvem_jax._system.incident.poles import traces_of
 from tvem_jax._system.panels import Panels, Tested, nodes_for
 
 
+class SeamBlock(Block):
+    """It has a member for each moment, with the first side's unknown, the second side's, and the flux."""
+
+
 class Seam:
     """Only this block depends on the Bloch vector, so the cells and their patches stay real, and can be kept."""
 
@@ -30,13 +34,14 @@ class Seam:
         signs = np.where(seams.reversed[:, None], (-1) ** np.arange(width), 1)
         self._factors = np.exp(1j * turns)[seams.directions, None] * signs
 
-        # For each moment: the first side's unknown, the second side's, and the flux.
         dofs = np.stack([*(edge_space.dofs(edges) for edges in seams.pairs.T), self._fluxes], axis=-1)
         matrices = np.zeros((*self._fluxes.shape, 3, 3), complex)
         matrices[..., 2, 0], matrices[..., 0, 2] = self._scales * self._factors, self._scales / self._factors
         matrices[..., 2, 1] = matrices[..., 1, 2] = -self._scales
         used = self._fluxes >= 0
-        self.blocks = [Block(np.full(used.sum(), -1), dofs[used], matrices[used], np.arange(used.sum()))]
+        self.blocks: list[Block] = [
+            SeamBlock(np.full(used.sum(), -1), dofs[used], matrices[used], np.arange(used.sum()))
+        ]
 
     def add_load(self, load: Complex[ndarray, "dofs+1 1"], incoming: Incoming | None) -> None:
         """It is the total field that repeats, with the lifted poles."""

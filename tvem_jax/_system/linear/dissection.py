@@ -16,10 +16,12 @@ from tvem_jax._spaces.bisection import stage_heights, tree_of
 from tvem_jax._support.budget import hold_arrays, require
 from tvem_jax._support.ragged import scatter_add
 from tvem_jax._support.threads import parallel_map, serial_blas, worker_count
-from tvem_jax._system.blocks import Block, times, to_full, to_sparse
+from tvem_jax._system.blocks import Block, full_columns, times, to_dense, to_sparse
+from tvem_jax._system.boundary.seam import SeamBlock
 from tvem_jax._system.system import System
 
 from .ordering import dissection_order, heights_of
+from .periodic import FoldedLU
 from .plan import Group, plan_of
 from .sparse import SparseLU
 
@@ -79,12 +81,8 @@ class Dissection:
         self._fronts, blocks = eliminated
         left = np.unique(np.concatenate([block.dofs.ravel() for block in blocks]))
         left = left[~system.fixed[left]]
-        assembled = to_full
-        if sum(len(block.cells) for block in blocks if block.cells[0] >= 0) > 2:  # patches along a narrow period
-            order = dissection_order(system)
-            assembled, left = to_sparse, order[np.isin(order, left)]
         with nullcontext() if len(left) > _THREADED_WIDTH else serial_blas():
-            self._rest = SparseLU(assembled(blocks, left, system.n_dofs), left, system.scales) if len(left) else None
+            self._rest = _factors_of(system, blocks, left) if len(left) else None
 
     def solve_in_place(self, vectors: Complex[ndarray, "dofs+1 m"], transpose: bool) -> None:
         for inner, outer, inverse, upper, lower in self._fronts:
@@ -100,6 +98,18 @@ class Dissection:
                 vectors[inner] = times(inverse.mT, vectors[inner] - times(lower.mT, vectors[outer]))
             else:
                 vectors[inner] -= times(upper, vectors[outer])
+
+
+def _factors_of(system: System, blocks: Sequence[Block], left: Int[ndarray, " n"]) -> SparseLU | FoldedLU:
+    """Of the blocks that remain, among the unknowns `left`."""
+    if sum(len(block.cells) for block in blocks if block.cells[0] >= 0) > 2:  # patches along a narrow period
+        order = dissection_order(system)
+        order = order[np.isin(order, left)]
+        return SparseLU(to_sparse(blocks, order, system.n_dofs), order, system.scales)
+    for seam in blocks:
+        if isinstance(seam, SeamBlock):
+            return FoldedLU([block for block in blocks if block is not seam], seam, left, system.scales)
+    return SparseLU(full_columns(to_dense(blocks, left, system.n_dofs)), left, system.scales)
 
 
 def _plan(system: System, blocks: Sequence[Block]) -> list[list[Group]]:
