@@ -66,8 +66,9 @@ def derived(fitted: xarray.Dataset) -> xarray.Dataset:
     if "amplitude" in fitted:
         quantity = "efficiency" if "efficiency partner" in fitted else "power"
         shares = (fitted.amplitude.conj() * fitted[f"{quantity} partner"].values).real
-        fading = np.exp(fitted.fading.values.imag) if "fading" in fitted else 1
-        results = results.assign({quantity: shares.clip(0), "amplitude": fitted.amplitude / fading + 0j})
+        # Only under loss can an order's power be negative.
+        shares, fading = (shares, np.exp(fitted.fading.values.imag)) if "fading" in fitted else (shares.clip(0), 1)
+        results = results.assign({quantity: shares, "amplitude": fitted.amplitude / fading + 0j})
     return results
 
 
