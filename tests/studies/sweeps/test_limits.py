@@ -52,7 +52,7 @@ def test_iterators_and_ranges_are_axes():
 def test_results_that_cannot_fit_stop_the_sweep_at_its_first_point(monkeypatch):
     measured = []
     monkeypatch.setenv("TVEM_MEMORY_GB", "1")
-    with pytest.raises(tv.InputError, match=r"1,000 points need about 8 GB.*TVEM_MEMORY_GB"):
+    with pytest.raises(tv.InputError, match=r"1,000 points need about 8\.6\d? GB.*TVEM_MEMORY_GB"):
         tv.sweep(build, {"k": np.linspace(1, 2, 1000)}, lambda u: measured.append(u) or {"a": np.ones(10**6)}, degree=8)
     assert len(measured) == 1
 
