@@ -68,7 +68,7 @@ def test_a_wire_has_the_fields_and_cross_sections_of_its_series(run, tmp_path, l
     rows, angle = table(tmp_path / "out/spectrum.csv"), np.radians(30)
     k = 2 * np.pi / column(rows, "wave.wavelength")
     discs = [tv.exact.penetrable_disc(own, (2 + 1j * loss) * own, angle=angle) for own in k]
-    assert np.allclose(values(rows, "probes =$\\x$ "), [2j * disc((0.5, 0.25)) for disc in discs], 0, 1e-5)
+    assert np.allclose(values(rows, "probes '=$\\x$ "), [2j * disc((0.5, 0.25)) for disc in discs], 0, 1e-5)
     assert np.allclose(values(rows, "far_field 1 "), [2j * disc.far_field(np.pi) for disc in discs], 0, 1e-5)
     patterns = np.array([disc.far_field(np.arange(64) * np.pi / 32) for disc in discs])
     assert np.allclose(column(rows, "scattering"), 2 * np.pi * np.mean(abs(patterns) ** 2, axis=1), 1e-5)

@@ -48,6 +48,7 @@ ROUNDING = 1e-10
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.study
+@pytest.mark.filterwarnings("ignore:The estimated error.*no digit")  # at degree 1
 def test_the_estimate_brackets_the_error(name):
     problem, exact = CASES[name]()
     span = int(np.abs(problem._model.k.values).max() * problem.mesh._grid.radii.max())
